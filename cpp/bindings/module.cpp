@@ -1,0 +1,12 @@
+#include "bindings.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  using namespace scottknott::bindings;
+  bind_splitting(module);
+  bind_fit(module);
+  bind_fisher(module);
+  bind_mixture(module);
+  bind_null(module);
+  bind_comparisons(module);
+  bind_reading(module);
+}

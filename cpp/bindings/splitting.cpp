@@ -1,0 +1,90 @@
+// Ranking and splitting. Each row of a two-dimensional array is one set of means.
+#include "splitting.hpp"
+
+#include <pybind11/functional.h>
+#include <pybind11/stl.h>
+
+#include <optional>
+#include <vector>
+
+#include "bindings.hpp"
+#include "ranking.hpp"
+
+namespace scottknott::bindings {
+namespace {
+
+Array<std::uint64_t> pack(const Array<double>& values) {
+  const std::size_t rows = extent(values, 0), count = extent(values, 1);
+  require_size("one row's shape", values.ndim(), 2);
+  if (count > INT32_MAX) throw py::value_error("too many values to rank");
+  Array<std::uint64_t> keys({rows, count});
+  std::uint64_t* out = keys.mutable_data();
+  const py::gil_scoped_release released;
+  for (std::size_t at = 0; at < rows * count; at += count) {
+    pack_keys(values.data() + at, count, out + at);
+  }
+  return keys;
+}
+
+py::tuple unpack(const Array<double>& values, const Array<std::uint64_t>& keys,
+                 const Array<double>& resolution) {
+  const std::size_t rows = extent(values, 0), count = extent(values, 1);
+  require_size("keys", keys.size(), values.size());
+  require_size("resolution", resolution.size(), values.shape(0));
+  Array<std::int32_t> order({rows, count});
+  Array<double> ranked({rows, count});
+  std::int32_t* order_out = order.mutable_data();
+  double* ranked_out = ranked.mutable_data();
+  {
+    const py::gil_scoped_release released;
+    for (std::size_t row = 0, at = 0; row < rows; ++row, at += count) {
+      unpack_keys(values.data() + at, keys.data() + at, count, resolution.data()[row],
+                  order_out + at, ranked_out + at);
+    }
+  }
+  return py::make_tuple(order, ranked);
+}
+
+py::tuple split(const Array<double>& ranked, const Array<std::int32_t>& order,
+                const std::optional<Array<double>>& reps, const Array<double>& mse, double df,
+                const Array<double>& resolution, Thresholds& thresholds, bool keep_nodes) {
+  const std::size_t rows = extent(ranked, 0), count = extent(ranked, 1);
+  require_size("order", order.size(), ranked.size());
+  require_indices("order", order, count);
+  require_size("mse", mse.size(), ranked.shape(0));
+  require_size("resolution", resolution.size(), ranked.shape(0));
+  if (reps) require_size("reps", reps->size(), ranked.shape(1));
+  Array<std::int32_t> membership({rows, count});
+  std::int32_t* out = membership.mutable_data();
+  Splitter splitter;
+  const std::vector<Node>* nodes = nullptr;
+  {
+    const py::gil_scoped_release released;
+    Interrupt interrupt = keyboard_interrupt();
+    for (std::size_t row = 0, at = 0; row < rows; ++row, at += count) {
+      const RankedMeans means{ranked.data() + at,
+                              order.data() + at,
+                              reps ? reps->data() : nullptr,
+                              count,
+                              mse.data()[row],
+                              df,
+                              resolution.data()[row]};
+      nodes = &splitter.split(means, thresholds, interrupt, out + at);
+    }
+  }
+  if (!keep_nodes || !nodes) return py::make_tuple(membership, Array<Node>(0));
+  return py::make_tuple(membership,
+                        Array<Node>(static_cast<py::ssize_t>(nodes->size()), nodes->data()));
+}
+
+}  // namespace
+
+void bind_splitting(py::module_& module) {
+  PYBIND11_NUMPY_DTYPE(Node, start, cut, stop, split, lambda, variance);
+  py::class_<Thresholds>(module, "Thresholds").def(py::init<std::function<double(std::size_t)>>());
+  module.def("pack_keys", &pack);
+  module.def("unpack_keys", &unpack);
+  module.def("split", &split);
+}
+
+}  // namespace scottknott::bindings

@@ -1,0 +1,61 @@
+#include "splitting.hpp"
+
+namespace scottknott {
+namespace {
+
+// Summed afresh for each run: differences of prefix sums would cancel when replications are
+// far apart.
+double average(const double* values, std::size_t count) {
+  double sums[8] = {};
+  std::size_t i = 0;
+  for (; i + 8 <= count; i += 8) {
+    for (std::size_t lane = 0; lane < 8; ++lane) sums[lane] += values[i + lane];
+  }
+  double total = 0.0;
+  for (; i < count; ++i) total += values[i];
+  for (const double sum : sums) total += sum;
+  return total / static_cast<double>(count);
+}
+
+}  // namespace
+
+Node Splitter::test(const RankedMeans& means, Run run, Thresholds& thresholds) {
+  const auto count = static_cast<std::size_t>(run.stop - run.start);
+  const Cut cut = finder_.best(means.ranked + run.start, count, means.resolution);
+  const double variance =
+      means.reps ? means.mse * average(inverse_reps_.data() + run.start, count) : means.mse;
+  const double lambda = lambda_statistic(cut, count, variance, means.df);
+  const std::int32_t cut_rank = run.start + static_cast<std::int32_t>(cut.high_count);
+  return {run.start, cut_rank, run.stop, lambda > thresholds(count), lambda, variance};
+}
+
+const std::vector<Node>& Splitter::split(const RankedMeans& means, Thresholds& thresholds,
+                                         Interrupt& interrupt, std::int32_t* membership) {
+  if (means.reps) {
+    inverse_reps_.resize(means.count);
+    for (std::size_t i = 0; i < means.count; ++i) inverse_reps_[i] = 1 / means.reps[means.order[i]];
+  }
+  nodes_.clear();
+  pending_.assign(1, {0, static_cast<std::int32_t>(means.count)});
+  std::int32_t group = 0;
+  while (!pending_.empty()) {
+    const Run run = pending_.back();
+    pending_.pop_back();
+    if (run.stop - run.start > 1) {
+      interrupt.advance(static_cast<std::size_t>(run.stop - run.start) + 100);
+      const Node& node = nodes_.emplace_back(test(means, run, thresholds));
+      if (node.split) {
+        pending_.push_back({node.cut, run.stop});
+        pending_.push_back({run.start, node.cut});
+        continue;
+      }
+    }
+    ++group;
+    for (std::int32_t rank = run.start; rank < run.stop; ++rank) {
+      membership[means.order[rank]] = group;
+    }
+  }
+  return nodes_;
+}
+
+}  // namespace scottknott

@@ -1,0 +1,52 @@
+"""Scott-Knott grouping of ANOVA treatment means, with the interface of R's ScottKnott.
+
+>>> import scottknott as sk
+>>> means = sk.Means({"A": 49.6, "B": 58.1, "C": 71.2, "D": 71.3}, reps=6, mse=79.6, df=30)
+>>> sk.scott_knott(means).table["letter"].to_dict()
+{'D': 'a', 'C': 'a', 'B': 'b', 'A': 'b'}
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+# Names load on first use, so that `scottknott --help` does not wait for pandas and SciPy.
+_HOMES = {
+    "Means": "_means.means",
+    "SK": "_r_interface.sk",
+    "ScottKnottError": "_errors",
+    "ScottKnottWarning": "_errors",
+    "aov": "_model.fitting",
+    "assign": "_procedures.assign",
+    "compare": "_procedures.compare",
+    "compare_paired": "_procedures.paired",
+    "esd": "_procedures.esd",
+    "fisher": "_procedures.fisher",
+    "lambda_critical": "_procedures.null",
+    "lm": "_model.fitting",
+    "lmer": "_model.fitting",
+    "mixture": "_procedures.mixture",
+    "mixture_test": "_procedures.mixture",
+    "read_table": "_reading",
+    "scott_knott": "_procedures.scott_knott",
+    "screen": "_screening.screen",
+    "simulate": "_procedures.simulate",
+    "ward": "_procedures.ward",
+}
+
+__all__ = [*_HOMES, "datasets"]
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name == "datasets":
+        return _importlib.import_module(f"{__name__}.datasets")
+    if name == "__version__":
+        return _importlib.import_module("importlib.metadata").version(__name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = getattr(_importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""Treatment means with their error: what models produce and procedures consume."""

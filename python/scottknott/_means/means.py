@@ -1,0 +1,184 @@
+"""The `Means` class."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from scottknott._arrays import Codes, Floats, read_only
+from scottknott._checks import check_non_negative, is_number, labelled_numbers
+from scottknott._errors import ArgumentError, DataError, DesignError, LimitError, listing
+from scottknott._frozen import Frozen, lazy
+from scottknott._means.origin import Origin
+from scottknott._means.ranking import rank_rows
+
+MAX_COVARIANCE_ORDER = 20_000
+_LARGEST_MEAN = 1e307
+
+
+class Means(Frozen):
+    """Treatment means with their replications and an independent error mean square.
+
+    Parameters
+    ----------
+    values : array, dict or Series
+        The means. Keys or the index label them; an array is labelled 0, 1, 2, ...
+    reps : number, array, dict or Series
+        Observations behind each mean. A dict or Series is matched by label.
+    mse : float
+        The error mean square of one observation, so a mean has variance ``mse / reps``.
+    df : float
+        Its degrees of freedom: 0 for no estimate, ``math.inf`` for a known variance.
+
+    Examples
+    --------
+    >>> Means({"A": 10.0, "B": 12.5}, reps=4, mse=1.0, df=6).se.tolist()
+    [0.5, 0.5]
+    """
+
+    values: Floats
+    labels: pd.Index
+    reps: NDArray[Any]
+    mse: float
+    df: float
+    _origin: Origin
+
+    def __init__(self, values: Any, *, reps: Any, mse: float, df: float) -> None:
+        array, labels = _checked_means(values)
+        self._set(
+            values=array,
+            labels=labels,
+            reps=_checked_reps(reps, labels),
+            mse=check_non_negative("mse", mse),
+            df=check_non_negative("df", df, infinite=True),
+            _origin=Origin(),
+        )
+
+    @classmethod
+    def _trusted(
+        cls,
+        values: Floats,
+        labels: pd.Index,
+        reps: NDArray[Any],
+        mse: float,
+        df: float,
+        origin: Origin,
+    ) -> "Means":
+        """Take over arrays that the package computed, without checks or copies."""
+        means = cls.__new__(cls)
+        means._set(values=values, labels=labels, reps=reps, mse=mse, df=df, _origin=origin)
+        return means
+
+    @classmethod
+    def from_summary(cls, means: Any, variances: Any, reps: Any) -> "Means":
+        """Pool the sample variances of independent samples into one error.
+
+        >>> m = Means.from_summary([10.0, 12.0], [1.0, 4.0], [5, 3])
+        >>> m.mse, m.df
+        (2.0, 6.0)
+        """
+        values, labels = _checked_means(means)
+        sizes = _checked_reps(reps, labels)
+        spread = _one_per_mean("variances", variances, labels)
+        if (spread < 0).any():
+            raise DataError(f"variances must be 0 or more; see {listing(labels[spread < 0])}.")
+        if (sizes < 1).any():
+            raise DataError(f"reps must be 1 or more; see {listing(labels[sizes < 1])}.")
+        df = float((sizes - 1).sum())
+        if df == 0:
+            raise DesignError("Samples of one observation leave no residual degrees of freedom.")
+        mse = float(((sizes - 1) * spread).sum() / df)
+        origin = Origin(sample_variances=read_only(np.where(sizes > 1, spread, np.nan)))
+        return cls._trusted(values, labels, sizes, mse, df, origin)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Warnings and remarks from the fit, which travel with every result."""
+        return self._origin.notes
+
+    @property
+    def dropped(self) -> int:
+        """Rows of the data that were left out for a missing value."""
+        return self._origin.dropped
+
+    @lazy
+    def se(self) -> Floats:
+        """Standard errors, which for adjusted means allow for the adjustment."""
+        precision = self._origin.precision
+        return np.sqrt(precision.variances() if precision else self.mse / self.reps)
+
+    @lazy
+    def covariance(self) -> Floats:
+        """The covariance matrix of the means."""
+        if len(self) > MAX_COVARIANCE_ORDER:
+            raise LimitError(
+                f"The covariance matrix of {len(self):,} means is past the limit of "
+                f"{MAX_COVARIANCE_ORDER:,} means."
+            )
+        precision = self._origin.precision
+        return precision.covariance() if precision else np.diag(self.mse / self.reps)
+
+    @lazy
+    def table(self) -> pd.DataFrame:
+        """`mean` and `reps` by level, in level order."""
+        return pd.DataFrame({"mean": self.values, "reps": self.reps}, index=self.labels)
+
+    @lazy
+    def _sample_variances(self) -> Floats | None:
+        observations = self._origin.observations
+        return observations.variances(len(self)) if observations else self._origin.sample_variances
+
+    def _rank(self) -> tuple[Codes, Floats]:
+        """Positions from the highest mean to the lowest, and the means in that order."""
+        order, ranked = rank_rows(self.values[np.newaxis], np.array([self._origin.resolution]))
+        return order[0], ranked[0]
+
+    def _describe_error(self) -> str:
+        name = f" ({self._origin.error})" if self._origin.error else ""
+        return f"Error mean square{name}: {self.mse:.6g} on {self.df:.6g} df"
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        return "\n".join([repr(self.table), self._describe_error(), *self.notes])
+
+
+def _checked_means(values: Any) -> tuple[Floats, pd.Index]:
+    array, labels = labelled_numbers("The means", values)
+    if len(array) < 2:
+        raise DesignError(f"Grouping needs at least two treatments; got {len(array)}.")
+    if max(array.max(), -array.min()) > _LARGEST_MEAN:
+        raise DataError(f"Means beyond {_LARGEST_MEAN:g} cannot be compared; rescale them.")
+    if labels.has_duplicates:
+        repeated = labels[labels.duplicated()].unique()
+        raise DataError(f"Each mean needs its own label; repeated: {listing(repeated)}.")
+    return array, labels
+
+
+def _one_per_mean(name: str, values: Any, labels: pd.Index) -> Floats:
+    if is_number(values):
+        return np.broadcast_to(check_non_negative(name, values), len(labels))
+    array, own_labels = labelled_numbers(name, values)
+    if len(array) != len(labels):
+        raise ArgumentError(f"{name} has {len(array):,} values for {len(labels):,} means.")
+    if not isinstance(values, dict | pd.Series) or own_labels.equals(labels):
+        return array
+    if isinstance(labels, pd.RangeIndex) and not own_labels.isin(labels).all():
+        return array
+    absent = labels.difference(own_labels, sort=False)
+    if len(absent):
+        raise ArgumentError(f"{name} has no value for {listing(absent)}; its labels must match.")
+    matched: Floats = array[own_labels.get_indexer(labels)]
+    return matched
+
+
+def _checked_reps(reps: Any, labels: pd.Index) -> NDArray[Any]:
+    sizes = _one_per_mean("reps", reps, labels)
+    distinct = sizes[:1] if is_number(reps) else sizes
+    if (distinct <= 0).any():
+        raise ArgumentError(f"reps must be more than 0; got {distinct.min():g}.")
+    if (distinct == np.round(distinct)).all() and distinct.max() < 2**53:
+        distinct = distinct.astype(np.int64)
+    return np.broadcast_to(distinct, len(labels))

@@ -1,0 +1,62 @@
+"""What a set of means remembers of the data and the model behind it."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from scottknott._arrays import Codes, Floats
+
+
+class Precision(Protocol):
+    """The sampling variances of adjusted means, computed on request."""
+
+    def variances(self) -> Floats: ...
+
+    def covariance(self) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Responses, each with the position of its mean; -1 marks one outside the comparison."""
+
+    values: Floats
+    codes: Codes
+
+    def compared(self) -> tuple[Floats, Codes]:
+        """The responses that belong to a mean, and its position."""
+        inside = self.codes >= 0
+        return self.values[inside], self.codes[inside]
+
+    def extremes(self, count: int) -> tuple[Floats, Floats]:
+        values, codes = self.compared()
+        low, high = np.full(count, np.inf), np.full(count, -np.inf)
+        np.minimum.at(low, codes, values)
+        np.maximum.at(high, codes, values)
+        unobserved = low > high
+        low[unobserved] = high[unobserved] = np.nan
+        return low, high
+
+    def variances(self, count: int) -> Floats:
+        """Sample variances; NaN for a single observation."""
+        values, codes = self.compared()
+        sizes = np.bincount(codes, minlength=count)
+        centres = np.bincount(codes, values, count) / np.maximum(sizes, 1)
+        squares = np.bincount(codes, (values - centres[codes]) ** 2, count)
+        return np.where(sizes > 1, squares / np.maximum(sizes - 1, 1), np.nan)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Means typed in by hand have the defaults."""
+
+    response: str | None = None
+    error: str | None = None
+    adjusted: bool = False
+    dropped: int = 0
+    notes: tuple[str, ...] = ()
+    # Means closer than this differ only by rounding in the fit.
+    resolution: float = 0.0
+    observations: Observations | None = None
+    sample_variances: Floats | None = None
+    precision: Precision | None = None

@@ -1,0 +1,1 @@
+"""The ways to group or compare a set of means."""
