@@ -1,0 +1,1 @@
+"""Comparisons of scottknott with R's ScottKnott. See docs/validation.md."""
