@@ -1,0 +1,1 @@
+"""Results as tables and reports for people to read."""

@@ -1,0 +1,125 @@
+"""Tables for a paper, as LaTeX, HTML or Markdown."""
+
+import dataclasses
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from scottknott._checks import check_choice
+from scottknott._errors import ArgumentError
+from scottknott._frozen import Frozen
+from scottknott._output.cells import Cells, Digits, frame_cells
+from scottknott._output.latex_table import LatexStyle, latex_table
+from scottknott._output.web_table import html_table, markdown_table
+from scottknott._r_names import undotted
+from scottknott._results.base import Result
+from scottknott._results.ranked import RankedMeans
+
+TYPES = ("latex", "html", "markdown")
+# Accepted for R's sake. The treatments are a column in R too, so no row names are printed.
+_WITHOUT_EFFECT = ("include_rownames", "comment", "timestamp", "auto")
+_OPTIONS = (
+    *("caption", "label", "digits", "align", "notes", "type", "include_colnames", "NA_string"),
+    *(field.name for field in dataclasses.fields(LatexStyle)),
+    *_WITHOUT_EFFECT,
+)
+
+
+class XTable(Frozen):
+    """A table with its caption and notes. It prints as LaTeX, unless `type` says otherwise.
+
+    The index leads the columns, unless it is an unnamed count from 0.
+
+    >>> frame = pd.DataFrame({"mean": [12.345]}, index=pd.Index(["A|B"], name="gen"))
+    >>> print(XTable(frame, digits=1).to_markdown())
+    | gen   | mean |
+    | :---- | ---: |
+    | A\\|B  | 12.3 |
+    """
+
+    _cells: Cells
+    _caption: str | None
+    _label: str | None
+    _notes: tuple[str, ...]
+    _type: str
+    _style: LatexStyle
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        *,
+        caption: str | None = None,
+        label: str | None = None,
+        digits: Digits = None,
+        align: str | None = None,
+        notes: Sequence[str] = (),
+        type: str = "latex",
+        include_colnames: bool = True,
+        NA_string: str = "",
+        format_number: Callable[[float], str] = "{:.2f}".format,
+        **latex_style: Any,
+    ) -> None:
+        cells = frame_cells(frame, digits, format_number, str(NA_string), align)
+        self._set(
+            _cells=cells if include_colnames else dataclasses.replace(cells, header=[]),
+            _caption=None if caption is None else str(caption),
+            _label=_checked_label(label),
+            _notes=tuple(map(str, notes)),
+            _type=check_choice("type", type, TYPES),
+            _style=LatexStyle(**latex_style),
+        )
+
+    def to_latex(self) -> str:
+        """A table that needs no package, unless `booktabs` or `longtable` was asked for."""
+        return latex_table(self._cells, self._caption, self._label, self._notes, self._style)
+
+    def to_html(self) -> str:
+        """One `<table>` element."""
+        return html_table(self._cells, self._caption, self._label, self._notes)
+
+    def to_markdown(self) -> str:
+        """A pipe table, with the caption above it and the notes below."""
+        return markdown_table(self._cells, self._caption, self._notes)
+
+    def __repr__(self) -> str:
+        writers = {"latex": self.to_latex, "html": self.to_html, "markdown": self.to_markdown}
+        return writers[self._type]()
+
+    def _repr_html_(self) -> str:
+        return self.to_html()
+
+
+def render_frame(frame: pd.DataFrame, type: str, **options: Any) -> str:
+    """Any DataFrame as text of one of the `TYPES`; the options are those of `XTable`."""
+    return str(XTable(frame, type=type, **options))
+
+
+def result_table(result: Result, /, **options: Any) -> XTable:
+    """A result's table, with the lines that say how it was made as notes."""
+    options = undotted(options, _OPTIONS, "xtable")
+    options = {name: value for name, value in options.items() if name not in _WITHOUT_EFFECT}
+    options["notes"] = _chosen_notes(result, options.get("notes", True))
+    table = result.table
+    if isinstance(result, RankedMeans) and table.index.name is None:
+        table = table.rename_axis("treatment")
+    return XTable(table, format_number=result._format_number, **options)
+
+
+def _chosen_notes(result: Result, notes: Any) -> Sequence[str]:
+    if notes is True:
+        return [result._heading(), *result._closing_lines()]
+    if notes is False or notes is None:
+        return []
+    if not isinstance(notes, str | list | tuple):
+        raise ArgumentError(f"notes must be True, False, a line or a list of lines; got {notes!r}.")
+    return [notes] if isinstance(notes, str) else notes
+
+
+def _checked_label(label: Any) -> str | None:
+    if label is None or (isinstance(label, str) and re.fullmatch(r"[\w:./+ -]+", label)):
+        return label
+    raise ArgumentError(
+        f"label takes letters, digits and : . / + _ -, such as 'tab:yield'; got {label!r}."
+    )
