@@ -1,0 +1,292 @@
+"""Axes with one slot for each treatment, highest mean first: names below and letters above."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+from scottknott._arrays import Floats, Ints
+from scottknott._checks import check_integer
+from scottknott._errors import ArgumentError, did_you_mean, listing
+from scottknott._plots import r_style
+from scottknott._plots.canvas import PALETTE, PLAIN, axes_for, plain, size_in_points
+from scottknott._plots.fitting import (
+    LINE_HEIGHT,
+    SMALLEST_FONT,
+    one_line,
+    shortened,
+    text_width,
+    tick_font,
+    widest,
+)
+from scottknott._results.ranked import Grouping, RankedMeans
+
+ALIASES = {"main": "title", "las": "id_las"}
+# A new figure widens until it holds this many names.
+_MOST_NAMES = 120
+# Past this many marks, a vector file holds them as an image and stays small.
+_MOST_VECTOR_MARKS = 2_000
+_GAP = 4.0
+
+
+@dataclass(frozen=True)
+class RankOptions:
+    """The options that `plot` and `boxplot` share."""
+
+    result: bool = True
+    replicates: bool = True
+    col: Any = None
+    title: str | None = None
+    xlab: str | None = None
+    ylab: str | None = None
+    xlim: Any = None
+    ylim: Any = None
+    axisx: bool = True
+    axisy: bool = True
+    id_lab: Any = None
+    id_las: int | None = None
+    id_col: bool = False
+    cex: float = 1.0
+    cex_axis: float = 1.0
+    cex_lab: float = 1.0
+    cex_main: float = 1.0
+    lwd: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name in ("cex", "cex_axis", "cex_lab", "cex_main", "lwd"):
+            r_style.magnification(name, getattr(self, name))
+        for name in ("xlim", "ylim"):
+            if getattr(self, name) is not None:
+                r_style.limits(name, getattr(self, name))
+        if self.id_las is not None:
+            check_integer("id_las", self.id_las, 0, 3)
+
+
+class Slots:
+    """The treatments of a result at x = 1, 2, ..., as in R. Building it checks the options."""
+
+    def __init__(self, result: RankedMeans, options: RankOptions) -> None:
+        self.result, self.options, self.table = result, options, result.table
+        self.count = len(self.table)
+        self.x = np.arange(1.0, self.count + 1)
+        self.groups: Ints = np.zeros(self.count, dtype=int)
+        if isinstance(result, Grouping):
+            self.groups = self.table["group"].to_numpy() - 1
+        self.colors: Floats = to_rgba_array(PALETTE)[self.groups % len(PALETTE)]
+        self.colors = self.colors_of("col", options.col)
+        self.names = self._names(options.id_lab)
+        self.rasterized = self.count > _MOST_VECTOR_MARKS
+
+    def colors_of(self, name: str, values: Any, usual: Any = None) -> Floats:
+        """A colour for each treatment, from one for each treatment or each group.
+
+        Without `values` they are the `usual` colour or, without that, those of the points.
+        """
+        if values is None and usual is None:
+            return self.colors
+        colors = r_style.colors(name, usual if values is None else values)
+        by_group = len(colors) != self.count and isinstance(self.result, Grouping)
+        return colors[(self.groups if by_group else np.arange(self.count)) % len(colors)]
+
+    def _names(self, id_lab: Any) -> Any:
+        levels = self.table.index
+        if id_lab is None:
+            trim = getattr(self.result, "_id_trim", None)
+            return [str(level)[:trim] for level in levels] if trim else levels
+        if isinstance(id_lab, Mapping):
+            if unknown := [key for key in id_lab if key not in levels]:
+                raise ArgumentError(
+                    f"id_lab names {listing(unknown)}, but the treatments are {listing(levels)}."
+                    f"{did_you_mean(unknown[0], levels)}"
+                )
+            return [id_lab.get(level, level) for level in levels]
+        names = r_style.as_list("id_lab", id_lab)
+        if len(names) != self.count:
+            raise ArgumentError(
+                f"id_lab has {len(names):,} names for {self.count:,} treatments. Give one for "
+                "each, from the highest mean to the lowest, or a dict from old name to new."
+            )
+        return names
+
+
+class RankAxes:
+    """Lays out the axes for the treatments that `xlim` leaves in view."""
+
+    def __init__(self, slots: Slots, ax: Axes | None) -> None:
+        self._slots, self._options = slots, slots.options
+        margin = max(0.6, slots.count * 0.01)
+        xlim = (1 - margin, slots.count + margin)
+        if self._options.xlim is not None:
+            left, right = r_style.limits("xlim", self._options.xlim)
+            # R pads its limits too; without that, the marks at the ends would be cut in half.
+            pad = math.copysign(0.5, right - left)
+            xlim = (left - pad, right + pad)
+        self.visible = np.flatnonzero((slots.x > min(xlim)) & (slots.x < max(xlim)))
+        self.ax = axes_for(ax, self._figure_size())
+        self.ax.set_xlim(xlim)
+        width, self._height = size_in_points(self.ax)
+        self.slot_width = width / abs(xlim[1] - xlim[0])
+        self._font = tick_font() * self._options.cex_axis
+        self.crowded = self.slot_width < SMALLEST_FONT * LINE_HEIGHT
+        self.line_width = self._options.lwd * float(np.clip(self.slot_width / 8, 0.3, 1.3))
+
+    def _figure_size(self) -> tuple[float, float]:
+        shown = len(self.visible)
+        if shown > _MOST_NAMES:
+            return 10.0, 4.8
+        longest = max((len(str(self._slots.names[rank])) for rank in self.visible), default=0)
+        return max(6.4, 1.0 + 0.15 * shown), 4.8 + 0.07 * float(np.clip(longest - 10, 0, 30))
+
+    def segments(self, x0: Any, y0: Any, x1: Any, y1: Any, **style: Any) -> LineCollection:
+        """Draw a line for each treatment."""
+        ends = np.stack(np.broadcast_arrays(x0, y0, x1, y1), axis=-1).reshape(-1, 2, 2)
+        lines = LineCollection(list(ends), rasterized=self._slots.rasterized, **style)
+        self.ax.add_collection(lines, autolim=False)
+        return lines
+
+    def marks(self, x: Floats, y: Floats, colors: Floats, symbols: list[Any], **style: Any) -> None:
+        """Draw points, taking the symbols in turn."""
+        diameter = float(np.clip(self.slot_width * 0.7, 2.2, 6.5)) * self._options.cex
+        for turn, (marker, outline) in enumerate(symbols):
+            own = slice(turn, None, len(symbols))
+            paint = {"facecolors": "none", "edgecolors": colors[own]}
+            self.ax.scatter(
+                x[own],
+                y[own],
+                s=diameter**2,
+                marker=marker,
+                linewidths=self.line_width,
+                rasterized=self._slots.rasterized,
+                **{"zorder": 3, **(paint if outline else {"c": colors[own]}), **style},
+            )
+
+    def finish(self, heights: list[Floats], ylab: str) -> None:
+        """Scale the y axis to the `heights` in view, and write everything around the marks."""
+        options, ax = self._options, self.ax
+        ax.set_ylim(self._ylim(heights) if options.ylim is None else tuple(options.ylim))
+        ax.tick_params(axis="y", labelsize=self._font)
+        if not options.axisy:
+            ax.set_yticks([])
+        if not options.axisx:
+            ax.set_xticks([])
+        elif self.crowded:
+            ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+            ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+            ax.tick_params(axis="x", labelsize=self._font)
+        elif len(self.visible):
+            self._write_names()
+        if options.result and len(self.visible):
+            self._write_letters()
+        if options.replicates and len(self.visible):
+            self._write_replicates()
+        factor = self._slots.table.index.name or "Treatment"
+        xlab = f"{factor}, by rank of its mean" if self.crowded else factor
+        for write, given, usual, cex in (
+            (ax.set_xlabel, options.xlab, xlab, options.cex_lab),
+            (ax.set_ylabel, options.ylab, ylab, options.cex_lab),
+            (ax.set_title, options.title, None, options.cex_main),
+        ):
+            if (words := usual if given is None else given) is not None:
+                text = write(plain(words), **PLAIN)
+                text.set_fontsize(float(text.get_fontsize()) * cex)
+
+    def _ylim(self, heights: list[Floats]) -> tuple[float, float]:
+        shown = np.stack(heights)[:, self.visible if len(self.visible) else slice(None)]
+        shown = shown[np.isfinite(shown)]
+        low, high = shown.min(), shown.max()
+        span = max(high - low, abs(high) * 1e-12) if high > low else abs(high) or 1.0
+        below = 0.05 + (min(16 / self._height, 0.3) if self._options.replicates else 0)
+        return low - below * span, high + 0.05 * span
+
+    def _write_names(self) -> None:
+        slots, las = self._slots, self._options.id_las
+        names = [one_line(slots.names[rank]) for rank in self.visible]
+        font = min(self._font, self.slot_width / LINE_HEIGHT)
+        # A request for level names is followed for as long as they can be read.
+        smallest = min(font, SMALLEST_FONT) if las in (0, 1) else font * 0.85
+        level_font = min(font, font * (self.slot_width - _GAP) / max(widest(names, font), 1.0))
+        if las in (2, 3) or level_font < smallest:
+            names, rotation = shortened(names, 0.5 * self._height, font), 90
+        else:
+            font, rotation = level_font, 0
+        self.ax.set_xticks(
+            slots.x[self.visible], list(map(plain, names)), size=font, rotation=rotation, **PLAIN
+        )
+        if self._options.id_col:
+            for label, rank in zip(self.ax.get_xticklabels(), self.visible, strict=True):
+                label.set_color(tuple(slots.colors[rank]))
+
+    def _write_letters(self) -> None:
+        """Letters over each treatment where they fit, or else over each run that shares them."""
+        letters = self._slots.table["letter"].iloc[self.visible].to_numpy()
+        x = self._slots.x[self.visible]
+        starts = np.flatnonzero(np.r_[True, letters[1:] != letters[:-1]])
+        stops = np.r_[starts[1:], len(letters)]
+        if isinstance(self._slots.result, Grouping):
+            self._shade_groups(x[starts] - 0.5, x[stops - 1] + 0.5)
+        top = self.ax.secondary_xaxis("top")
+        top.spines["top"].set_visible(False)
+        top.tick_params(length=0)
+        font, rotation = min(self._font, max(self.slot_width / LINE_HEIGHT, 7.0)), 0
+        if self.crowded:
+            font = min(self._font, 9.0)
+            x, letters = (x[starts] + x[stops - 1]) / 2, letters[starts]
+        width = text_width(max(letters, key=len), font) * 1.1
+        if width > (3 * font if self.crowded else self.slot_width - 1):
+            turned = font if self.crowded else min(font, self.slot_width / LINE_HEIGHT)
+            font, rotation, width = turned, 90, width * turned / font
+        if rotation and width > 0.5 * self._height:
+            top.set_xticks([])
+            top.set_xlabel("The letters are too long to draw; see the table", size=font)
+            return
+        if self.crowded:
+            room = (font if rotation else width) + _GAP
+            kept = _spaced(x * self.slot_width, stops - starts, room)
+            x, letters = x[kept], letters[kept]
+        top.set_xticks(x, list(map(plain, letters)), size=font, rotation=rotation, **PLAIN)
+
+    def _shade_groups(self, lefts: Floats, rights: Floats) -> None:
+        """Shade every second group, so that groups can be told apart without colour."""
+        bands = [
+            [(left, 0), (left, 1), (right, 1), (right, 0)]
+            for left, right in zip(lefts[1::2], rights[1::2], strict=True)
+        ]
+        shade = PolyCollection(bands, facecolors="grey", alpha=0.1, linewidths=0, zorder=0)
+        shade.set(transform=self.ax.get_xaxis_transform(), gid="groups")
+        self.ax.add_collection(shade, autolim=False)
+
+    def _write_replicates(self) -> None:
+        reps = self._slots.table["reps"].to_numpy()[self.visible]
+        font = min(0.8 * self._font, max(0.7 * self.slot_width, SMALLEST_FONT))
+        style: dict[str, Any] = {"va": "bottom", "alpha": 0.75, "clip_on": True, "gid": "reps"}
+        for prefix in () if self.crowded else ("n = ", ""):
+            texts = [prefix + _count(number) for number in reps]
+            if widest(texts, font) + (2 * _GAP if prefix else 2) < self.slot_width:
+                place = self.ax.get_xaxis_transform()
+                for x, text in zip(self._slots.x[self.visible], texts, strict=True):
+                    self.ax.text(x, 0.01, text, size=font, ha="center", transform=place, **style)
+                return
+        ends = " to ".join(dict.fromkeys([_count(reps.min()), _count(reps.max())]))
+        place = self.ax.transAxes
+        self.ax.text(0.01, 0.01, f"n = {ends}", size=0.8 * self._font, transform=place, **style)
+
+
+def _count(reps: float) -> str:
+    return f"{reps:.0f}" if reps >= 100 else f"{reps:.3g}"
+
+
+def _spaced(places: Floats, weights: Ints, room: float) -> list[int]:
+    """Choose places at least `room` apart: the first and last, then the heaviest."""
+    kept: list[int] = []
+    free = np.ones(len(places), dtype=bool)
+    for index in [0, len(places) - 1, *np.argsort(-weights, kind="stable").tolist()]:
+        if free[index]:
+            kept.append(index)
+            free &= np.abs(places - places[index]) >= room
+    return sorted(kept)
