@@ -1,0 +1,99 @@
+"""Means of raw samples, from a dict, a wide table or a long one."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scottknott._arrays import Floats, Ints, read_only
+from scottknott._checks import check_column
+from scottknott._errors import DataError, DesignError, listing
+from scottknott._means.means import Means, _checked_means
+from scottknott._means.origin import Observations, Origin
+
+# Sums of squares of larger values overflow.
+_LARGEST_OBSERVATION = 1e150
+
+
+def observed_numbers(name: Hashable, values: Any, advice: str = "") -> Floats:
+    """Copy one column of numbers, with NaN for a missing one."""
+    if np.ma.isMaskedArray(values):
+        values = values.tolist()
+    if not pd.api.types.is_list_like(values, allow_sets=False) or getattr(values, "ndim", 1) != 1:
+        raise DataError(
+            f"{name!r} must be one list of observations; got {values!r:.60}. For means that are "
+            "already computed, use Means(values, reps=..., mse=..., df=...)."
+        )
+    column = values if isinstance(values, pd.Series) else pd.Series(values, dtype=object)
+    if column.dtype.kind not in "fiub":
+        cells = column.astype(object)
+        column = pd.to_numeric(cells, errors="coerce")
+        wrong = cells[(column.isna() & cells.notna()).to_numpy()]
+        if len(wrong) or column.dtype.kind == "c":
+            first = (wrong if len(wrong) else cells).iloc[0]
+            raise DataError(f"{name!r} must hold real numbers; found {first!r}.{advice}")
+    numbers: Floats = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    too_large = numbers[np.abs(numbers) > _LARGEST_OBSERVATION]
+    if len(too_large):
+        raise DataError(
+            f"{name!r} holds {too_large[0]:g}; values must be finite and within "
+            f"{_LARGEST_OBSERVATION:g}."
+        )
+    return numbers
+
+
+def wide_columns(wide: Any, advice: str = "") -> tuple[list[Floats], pd.Index]:
+    """The samples in a dict, or in the columns of a DataFrame or an array, and their labels."""
+    if isinstance(wide, np.ndarray) and wide.ndim == 2:
+        wide = dict(enumerate(wide.T))
+    if not isinstance(wide, Mapping | pd.DataFrame):
+        raise DataError(
+            "Expected a DataFrame with one column for each treatment, or a dict of samples; "
+            f"got a {type(wide).__name__}."
+        )
+    names = wide.columns if isinstance(wide, pd.DataFrame) else pd.Index(list(wide))
+    _, labels = _checked_means(pd.Series(0.0, index=names))
+    return [observed_numbers(name, values, advice) for name, values in wide.items()], labels
+
+
+def wide_means(wide: Any, advice: str = "") -> Means:
+    """Blank cells pad the shorter samples, so they do not count as dropped."""
+    columns, labels = wide_columns(wide, advice)
+    values = np.concatenate(columns)
+    codes = np.repeat(np.arange(len(columns)), [len(column) for column in columns])
+    present = ~np.isnan(values)
+    return sample_means(values[present], codes[present], labels)
+
+
+def long_means(data: pd.DataFrame, response: Hashable, which: Hashable) -> Means:
+    values = observed_numbers(response, check_column(response, data))
+    treatments = check_column(which, data)
+    complete = ~np.isnan(values) & treatments.notna().to_numpy()
+    codes, levels = pd.factorize(treatments[complete])
+    _, labels = _checked_means(pd.Series(0.0, index=pd.Index(list(levels), name=which)))
+    dropped = len(data) - len(codes)
+    return sample_means(values[complete], codes, labels, response=str(response), dropped=dropped)
+
+
+def sample_means(
+    values: Floats, codes: Ints, labels: pd.Index, *, response: str | None = None, dropped: int = 0
+) -> Means:
+    """The one-way analysis; `df` is 0 if every sample is a single observation."""
+    reps = np.bincount(codes, minlength=len(labels))
+    if not reps.all():
+        raise DesignError(f"There are no observations of {listing(labels[reps == 0])}.")
+    centres = np.bincount(codes, values) / reps
+    # The second pass takes out the rounding of the first, so a constant sample has no spread.
+    centres += np.bincount(codes, values - centres[codes]) / reps
+    residuals = values - centres[codes]
+    df = float(len(values) - len(labels))
+    mse = float(residuals @ residuals / df) if df else 0.0
+    source = Origin(
+        observations=Observations(read_only(values), read_only(codes.astype(np.int32))),
+        resolution=4 * float(np.spacing(np.abs(values).max())),
+        response=response,
+        dropped=dropped,
+        notes=(f"Rows left out for a missing value: {dropped:,}.",) if dropped else (),
+    )
+    return Means._trusted(centres, labels, reps, mse, df, source)

@@ -1,0 +1,139 @@
+"""One pair test applied to one set of means."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from scottknott._arrays import Codes, Flags, Floats, Ints
+from scottknott._errors import ArgumentError, LimitError, did_you_mean, listing
+from scottknott._means.means import Means
+from scottknott._procedures.all_means import bartlett_test, f_test
+from scottknott._procedures.pair_tests import Bonferroni, PairTest, t_ratios
+from scottknott._results.comparison import BartlettTest, Comparison, FTest
+
+MAX_COMPARED_MEANS = 5_000
+
+
+@dataclass(frozen=True)
+class PairEvidence:
+    """For means that share one error. Matrices are by rank, and are built when they are needed."""
+
+    means: Means
+    order: Codes
+    ranked: Floats
+    test: PairTest
+
+    @property
+    def title(self) -> str:
+        return self.test.title
+
+    def differs(self) -> Flags:
+        overall = f_test(self.means).pvalue if self.test.protected else None
+        return self.test.differs(t_ratios(self._gaps(), self._scales(self._errors())), overall)
+
+    def pair_columns(self, high: Ints, low: Ints) -> dict[str, Floats]:
+        gaps, errors = self._gaps(), self._errors()
+        scales = self._scales(errors)
+        difference = gaps[high, low]
+        margin = self.test.critical[low - high] * scales[high, low]
+        return {
+            "difference": difference,
+            "se": errors[high, low],
+            "lower": difference - margin,
+            "upper": difference + margin,
+            "pvalue": self.test.pvalues(t_ratios(gaps, scales), high, low),
+        }
+
+    def f_test(self) -> FTest | None:
+        return f_test(self.means)
+
+    def bartlett(self) -> BartlettTest | None:
+        return bartlett_test(self.means)
+
+    def footing(self) -> list[str]:
+        lines = [self.means._describe_error()]
+        if self.test.protected:
+            statistic, (rank, df), pvalue = f_test(self.means)
+            verdict = "" if pvalue < self.test.sig_level else ", so no pair is declared different"
+            lines.append(f"F = {statistic:.4g} on {rank} and {df:g} df, p = {pvalue:.3g}{verdict}")
+        return lines
+
+    def _gaps(self) -> Floats:
+        gaps: Floats = self.ranked[:, np.newaxis] - self.ranked
+        gaps[gaps <= self.means._origin.resolution] = 0.0
+        return gaps
+
+    def _errors(self) -> Floats:
+        """The standard errors of the differences."""
+        if self.means._origin.precision is None:
+            variances = self.means.mse / self.means.reps[self.order]
+            summed = variances[:, np.newaxis] + variances
+        else:
+            summed = self.means.covariance[np.ix_(self.order, self.order)]
+            variances = summed.diagonal().copy()
+            summed *= -2
+            summed += variances[:, np.newaxis] + variances
+            np.maximum(summed, 0.0, out=summed)
+        errors: Floats = np.sqrt(summed, out=summed)
+        return errors
+
+    def _scales(self, errors: Floats) -> Floats:
+        """What the test divides the differences by."""
+        if not self.test.by_smaller_sample:
+            return errors
+        # For independent means the standard error is never the larger. Adjusted means can be less
+        # precise than their replication says, and T' must not then be bolder than Tukey's test.
+        reps = self.means.reps[self.order]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            own = np.where(reps > 0, np.sqrt(2 * self.means.mse / reps), 0.0)
+        return np.maximum(errors, np.maximum(own[:, np.newaxis], own))
+
+
+def check_size(count: int) -> None:
+    if count > MAX_COMPARED_MEANS:
+        raise LimitError(
+            f"Comparing all pairs of {count:,} means is past the limit of {MAX_COMPARED_MEANS:,} "
+            "means. scott_knott has no such limit."
+        )
+
+
+def check_control(control: Any, methods: list[str], means: Means) -> int | None:
+    """The position of the control among the means; it may be named by its text."""
+    if control is None:
+        return None
+    if "bonferroni" not in methods:
+        raise ArgumentError(f"control={control!r} needs method='bonferroni'.")
+    labels = means.labels.tolist()
+    same = [at for at, label in enumerate(labels) if np.isscalar(control) and label == control]
+    same = same or [at for at, label in enumerate(labels) if str(label) == str(control)]
+    if not same:
+        raise ArgumentError(
+            f"control={control!r} is not one of the levels {listing(labels)}."
+            f"{did_you_mean(control, labels)}"
+        )
+    return same[0]
+
+
+def comparison(
+    means: Means,
+    method: str,
+    test: PairTest,
+    control: int | None,
+    evidence: type[PairEvidence] = PairEvidence,
+) -> Comparison:
+    """Apply the test; only Bonferroni's heeds the control."""
+    order, ranked = means._rank()
+    control_rank = None
+    if control is not None and method == "bonferroni":
+        control_rank = int(np.flatnonzero(order == control)[0])
+        test = Bonferroni(test.count, test.df, test.sig_level, control=True)
+    return Comparison(
+        means,
+        order,
+        ranked,
+        evidence(means, order, ranked, test),
+        method=method,
+        sig_level=test.sig_level,
+        control=control_rank,
+    )
