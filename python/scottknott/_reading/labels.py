@@ -1,0 +1,103 @@
+"""Reads a column as labels, exactly as typed."""
+
+import unicodedata
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from scottknott import _core
+from scottknott._collation import sort_order
+from scottknott._errors import listing, warn
+from scottknott._reading.grid import Column, cite_rows
+from scottknott._reading.options import Options
+from scottknott._reading.vocabulary import LOST_PLOT_MARKS, NEVER_LABELS, TOTAL, fold
+
+_SHORT = 24  # no mark of a lost plot, and no word for a total, is longer
+
+
+def read_labels(column: Column, options: Options, *, required: bool) -> pd.Categorical:
+    """With `required`, the analysis uses the column, so a row without a label deserves a word."""
+    present = np.flatnonzero(column.counts)
+    texts = column.texts.take(present)
+    absent = _absent_labels(column, options)
+    if absent:
+        kept = ~column.marking(absent)[present]
+        present, texts = (
+            present[kept],
+            [text for text, keep in zip(texts, kept, strict=True) if keep],
+        )
+    labels = as_categorical(texts, f"Column {column.name!r}")
+    level_of = np.full(len(column.texts), -1, dtype=labels.codes.dtype)
+    level_of[present] = labels.codes
+    codes = level_of[column.codes]
+    if required and codes.min() < 0:
+        warn(f"Column {column.name!r} has no label in {cite_rows(column.rows[codes < 0])}.")
+    return pd.Categorical.from_codes(codes, dtype=labels.dtype)
+
+
+def as_categorical(texts: list[str], subject: str) -> pd.Categorical:
+    """Levels are in R's order: numbers as numbers, and otherwise as text."""
+    if not "".join(texts).isascii():
+        texts = [unicodedata.normalize("NFC", text) for text in texts]
+    levels = list(dict.fromkeys(texts))
+    _check_look_alikes(levels, subject)
+    order = np.array(sort_order(levels), dtype=np.intp)
+    stored = _core.Texts(levels)
+    for mark in ".,":
+        values = stored.numerals(mark)[0][1:]
+        if not np.isnan(values).any():
+            order = order[np.argsort(values[order], kind="stable")]
+            break
+    categories = pd.Index([levels[position] for position in order.tolist()], dtype=str)
+    if len(levels) < len(texts):
+        return pd.Categorical(texts, categories=categories)
+    return pd.Categorical.from_codes(np.argsort(order), categories=categories)
+
+
+def _absent_labels(column: Column, options: Options) -> list[int]:
+    """The codes that stand for no label. Doubtful ones stay labels, with a warning."""
+    declared = NEVER_LABELS | {fold(mark) for mark in options.missing}
+    absent, doubtful, totals = [], [], []
+    for code, text in column.words.items():
+        folded = text.casefold()
+        if folded in declared or (text == "NA" and _is_r_missing(column, code)):
+            absent.append(code)
+        elif folded in LOST_PLOT_MARKS:
+            if text != "NA" or column.quoted is None or not column.quoted[code]:
+                doubtful.append(code)
+        elif len(text) <= _SHORT and text[-1] not in "0123456789" and TOTAL.fullmatch(text):
+            totals.append(code)
+    if doubtful:
+        cells = column.marking(doubtful)
+        text = column.text(column.first(cells))
+        warn(
+            f"{column.cite(cells)}, which was kept as a label. If it means that the label is "
+            f"unknown, use {options.spell('missing', text)}."
+        )
+    if totals:
+        warn(
+            f"{column.cite(column.marking(totals))}, which was kept as a label. If that row sums "
+            "up others, delete it."
+        )
+    return absent
+
+
+def _is_r_missing(column: Column, code: int) -> bool:
+    """R quotes every label, and leaves only a missing one bare."""
+    if column.quoted is None or column.quoted[code]:
+        return False
+    in_use = column.counts > 0
+    return bool(in_use.sum() > 1 and (in_use & ~column.quoted).sum() == 1)
+
+
+def _check_look_alikes(levels: list[str], subject: str) -> None:
+    keys = [" ".join(level.casefold().split()) for level in levels]
+    if len(set(keys)) == len(keys):
+        return
+    counts = Counter(keys)
+    alike = sorted((key, level) for key, level in zip(keys, levels, strict=True) if counts[key] > 1)
+    warn(
+        f"{subject} has labels that differ only in case or spacing, and they were kept apart: "
+        f"{listing([level for _, level in alike])}. If they are the same, retype them."
+    )

@@ -1,0 +1,73 @@
+"""What the user says about a file, and how a message spells it."""
+
+import shlex
+import string
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from scottknott._checks import check_choice, check_integer, is_number
+from scottknott._errors import ArgumentError
+
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_SEPARATORS = set(string.punctuation + " \t") - set('"=')
+
+
+@dataclass(frozen=True)
+class Options:
+    """`read_table`'s options. With `flags`, messages show them as the command line takes them."""
+
+    sheet: str | int | None = None
+    decimal: str | None = None
+    sep: str | None = None
+    encoding: str | None = None
+    header_row: int | None = None
+    missing: Sequence[str] = ()
+    unit: Sequence[str] = ()
+    flags: bool = False
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            check_choice(self._name("decimal"), self.decimal, (".", ","))
+        if self.header_row is not None:
+            check_integer(self._name("header_row"), self.header_row, 1)
+        if self.sheet is not None and not isinstance(self.sheet, str):
+            check_integer(self._name("sheet"), self.sheet, 1)
+        if self.sep is not None and self.separator not in _SEPARATORS:
+            raise ArgumentError(
+                f"{self._name('sep')} must be a punctuation mark, 'tab' or 'space', as in "
+                f"{self.spell('sep', ';')}; got {self.sep!r}."
+            )
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+            except (LookupError, TypeError, ValueError):
+                raise ArgumentError(
+                    f"{self.encoding!r} is not a text encoding. Try "
+                    f"{self.spell('encoding', 'utf-8')} or {self.spell('encoding', 'cp1252')}."
+                ) from None
+
+    @property
+    def separator(self) -> str | None:
+        return None if self.sep is None else _SEPARATOR_NAMES.get(str(self.sep), str(self.sep))
+
+    def spell(self, option: str, value: str | int) -> str:
+        """The option as this user would type it: `decimal=","` or `--decimal ,`."""
+        if self.flags:
+            joint = "=" if str(value).startswith("-") else " "
+            return self._name(option) + joint + shlex.quote(str(value))
+        literal = repr(value)
+        if isinstance(value, str) and '"' not in value:
+            literal = f'"{literal[1:-1]}"'
+        return f"{option}={literal}"
+
+    def _name(self, option: str) -> str:
+        return "--" + option.replace("_", "-") if self.flags else option
+
+
+def as_texts(option: str, value: object) -> tuple[str, ...]:
+    """One text or number, or several, as a tuple of texts."""
+    several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    items = list(value) if several else [] if value is None else [value]  # type: ignore[call-overload]
+    if not all(isinstance(item, str) or is_number(item) for item in items):
+        raise ArgumentError(f"{option} must be a text or a list of texts; got {value!r}.")
+    return tuple(map(str, items))
