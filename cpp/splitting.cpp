@@ -1,29 +1,19 @@
 #include "splitting.hpp"
 
+#include "sums.hpp"
+
 namespace scottknott {
-namespace {
-
-// Summed afresh for each run: differences of prefix sums would cancel when replications are
-// far apart.
-double average(const double* values, std::size_t count) {
-  double sums[8] = {};
-  std::size_t i = 0;
-  for (; i + 8 <= count; i += 8) {
-    for (std::size_t lane = 0; lane < 8; ++lane) sums[lane] += values[i + lane];
-  }
-  double total = 0.0;
-  for (; i < count; ++i) total += values[i];
-  for (const double sum : sums) total += sum;
-  return total / static_cast<double>(count);
-}
-
-}  // namespace
 
 Node Splitter::test(const RankedMeans& means, Run run, Thresholds& thresholds) {
   const auto count = static_cast<std::size_t>(run.stop - run.start);
   const Cut cut = finder_.best(means.ranked + run.start, count, means.resolution);
-  const double variance =
-      means.reps ? means.mse * average(inverse_reps_.data() + run.start, count) : means.mse;
+  double variance = means.mse;
+  if (means.reps) {
+    // Summed afresh: differences of prefix sums would cancel when replications are far apart.
+    const double* inverse = inverse_reps_.data() + run.start;
+    variance *=
+        sum_of(count, [&](std::size_t i) { return inverse[i]; }) / static_cast<double>(count);
+  }
   const double lambda = lambda_statistic(cut, count, variance, means.df);
   const std::int32_t cut_rank = run.start + static_cast<std::int32_t>(cut.high_count);
   return {run.start, cut_rank, run.stop, lambda > thresholds(count), lambda, variance};

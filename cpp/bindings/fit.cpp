@@ -1,7 +1,137 @@
+// The absorbing fit. Each row of a two-dimensional array belongs to one response.
+#include <pybind11/stl.h>
+
+#include <algorithm>
+#include <optional>
+#include <tuple>
+#include <vector>
+
+#include "absorbed.hpp"
 #include "bindings.hpp"
+#include "extent.hpp"
+#include "sums.hpp"
 
 namespace scottknott::bindings {
+namespace {
 
-void bind_fit(py::module_&) {}
+// Codes, their number of columns, and the values.
+using Blocks =
+    std::vector<std::tuple<Array<std::int32_t>, std::size_t, std::optional<Array<double>>>>;
+
+AbsorbedDesign view_design(const Array<std::int32_t>& groups, const Array<double>& weights,
+                           const Blocks& blocks) {
+  AbsorbedDesign design{
+      extent(groups, 0), groups.data(), weights.data(), extent(weights, 0), {}, 0};
+  if (design.rows > INT32_MAX) throw py::value_error("too many rows");
+  require_indices("groups", groups, design.group_count);
+  for (const auto& [codes, count, values] : blocks) {
+    require_size("codes", codes.size(), groups.size());
+    require_indices("codes", codes, count);
+    if (values) require_size("values", values->size(), groups.size());
+    design.blocks.push_back({codes.data(), values ? values->data() : nullptr, design.columns});
+    design.columns += count;
+  }
+  return design;
+}
+
+Array<double> zeros(std::size_t rows, std::size_t columns) {
+  Array<double> array({rows, columns});
+  std::fill_n(array.mutable_data(), rows * columns, 0.0);
+  return array;
+}
+
+Array<double> reduced_gram(const Array<std::int32_t>& groups, const Array<double>& weights,
+                           const Blocks& blocks) {
+  const AbsorbedDesign design = view_design(groups, weights, blocks);
+  Array<double> gram = zeros(design.columns, design.columns);
+  double* out = gram.mutable_data();
+  {
+    const py::gil_scoped_release released;
+    Interrupt interrupt = keyboard_interrupt();
+    add_reduced_gram(design, out, interrupt);
+  }
+  return gram;
+}
+
+py::tuple solve(const Array<std::int32_t>& groups, const Array<double>& weights,
+                const Blocks& blocks, const Array<double>& lower, const Array<std::int32_t>& kept,
+                const Array<double>& scale, const Array<double>& penalty, int passes,
+                const Array<double>& responses, const Array<double>& centres, bool keep_residuals) {
+  const AbsorbedDesign design = view_design(groups, weights, blocks);
+  const std::size_t count = extent(responses, 0), width = design.group_count + design.columns;
+  require_size("a response", responses.shape(1), groups.size());
+  require_size("centres", centres.size(), responses.shape(0));
+  require_size("scale", scale.size(), kept.size());
+  require_size("penalty", penalty.size(), static_cast<py::ssize_t>(design.columns));
+  require_size("the factor's rank", std::min({lower.shape(0), lower.shape(1), kept.size()}),
+               kept.size());
+  require_indices("kept", kept, design.columns);
+  AbsorbedSolver solver(design, {lower.data(), extent(lower, 1), kept.data(), scale.data(),
+                                 extent(kept, 0), penalty.data()});
+  Array<double> coefficients({count, width}), squares(static_cast<py::ssize_t>(count));
+  Array<double> residuals({keep_residuals ? count : 1, design.rows});
+  double *coefficients_out = coefficients.mutable_data(), *squares_out = squares.mutable_data();
+  double* residuals_out = residuals.mutable_data();
+  {
+    const py::gil_scoped_release released;
+    Interrupt interrupt = keyboard_interrupt();
+    for (std::size_t i = 0; i < count; ++i) {
+      squares_out[i] = solver.solve(responses.data() + i * design.rows, centres.data()[i], passes,
+                                    coefficients_out + i * width,
+                                    residuals_out + (keep_residuals ? i * design.rows : 0));
+      interrupt.advance(8 * design.rows + design.columns * design.columns);
+    }
+  }
+  return py::make_tuple(coefficients, squares, residuals);
+}
+
+py::tuple extents(const Array<double>& responses) {
+  const std::size_t count = extent(responses, 0), rows = extent(responses, 1);
+  Array<double> centres(responses.shape(0)), spreads(responses.shape(0));
+  double *centres_out = centres.mutable_data(), *spreads_out = spreads.mutable_data();
+  {
+    const py::gil_scoped_release released;
+    for (std::size_t i = 0; i < count; ++i) {
+      const Extent found = extent_of(responses.data() + i * rows, rows);
+      centres_out[i] = found.centre;
+      spreads_out[i] = found.spread;
+    }
+  }
+  return py::make_tuple(centres, spreads);
+}
+
+// Applies a sparse matrix, given by its entries, to each row of `vectors`.
+Array<double> sparse_product(const Array<std::int32_t>& rows, const Array<std::int32_t>& columns,
+                             const Array<double>& weights, std::size_t row_count,
+                             const Array<double>& vectors) {
+  const std::size_t count = extent(vectors, 0), width = extent(vectors, 1);
+  require_size("columns", columns.size(), rows.size());
+  require_size("weights", weights.size(), rows.size());
+  require_indices("rows", rows, row_count);
+  require_indices("columns", columns, width);
+  Array<double> products = zeros(count, row_count);
+  double* out = products.mutable_data();
+  const std::size_t entries = extent(rows, 0);
+  const std::int32_t* column = columns.data();
+  const double* weight = weights.data();
+  {
+    const py::gil_scoped_release released;
+    for (std::size_t i = 0; i < count; ++i) {
+      const double* vector = vectors.data() + i * width;
+      const auto term = [&](std::size_t entry) { return weight[entry] * vector[column[entry]]; };
+      add_by_code(entries, rows.data(), term, out + i * row_count);
+    }
+  }
+  return products;
+}
+
+}  // namespace
+
+void bind_fit(py::module_& module) {
+  module.def("reduced_gram", &reduced_gram);
+  module.def("solve", &solve);
+  module.def("extents", &extents);
+  module.def("sparse_product", &sparse_product);
+}
 
 }  // namespace scottknott::bindings

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from scottknott._arrays import Codes, Floats
+from scottknott._arrays import Codes, Floats, Ints
 
 
 class Precision(Protocol):
@@ -16,17 +16,25 @@ class Precision(Protocol):
     def covariance(self) -> Floats: ...
 
 
-@dataclass(frozen=True)
 class Observations:
-    """Responses, each with the position of its mean; -1 marks one outside the comparison."""
+    """Responses with the cell of each. The means are of the `selected` cells, or of them all."""
 
-    values: Floats
-    codes: Codes
+    def __init__(self, values: Floats, codes: Codes, selected: Ints | None = None) -> None:
+        self.values, self._cells, self._selected = values, codes, selected
+
+    @property
+    def codes(self) -> Codes:
+        """The position of each response's mean; -1 marks one outside the comparison."""
+        if self._selected is None:
+            return self._cells
+        positions = np.full(self._cells.max() + 1, -1, np.int32)
+        positions[self._selected] = np.arange(len(self._selected))
+        return positions[self._cells]
 
     def compared(self) -> tuple[Floats, Codes]:
         """The responses that belong to a mean, and its position."""
-        inside = self.codes >= 0
-        return self.values[inside], self.codes[inside]
+        codes = self.codes
+        return self.values[codes >= 0], codes[codes >= 0]
 
     def extremes(self, count: int) -> tuple[Floats, Floats]:
         values, codes = self.compared()

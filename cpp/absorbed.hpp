@@ -1,0 +1,67 @@
+// Least squares with one factor absorbed through its group sums.
+//
+// The model is y = A a + Z b + e, where A marks the groups of the absorbed factor and Z is a few
+// blocks of columns with one entry in each row. With W the diagonal of group weights (1 / size for
+// a fixed factor, less for a random one), a = W A'(y - Z b) and Z'(I - A W A')Z b = Z'(I - A W
+// A')y.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "interrupt.hpp"
+
+namespace scottknott {
+
+// Row i has `values[i]` (1 if null) in column `offset + codes[i]`.
+struct ColumnBlock {
+  const std::int32_t* codes;
+  const double* values;
+  std::size_t offset;
+};
+
+struct AbsorbedDesign {
+  std::size_t rows;
+  const std::int32_t* groups;
+  const double* weights;
+  std::size_t group_count;
+  std::vector<ColumnBlock> blocks;  // in order of offset
+  std::size_t columns;
+};
+
+// Adds the lower triangle of Z'(I - A W A')Z to the row-major `gram`.
+void add_reduced_gram(const AbsorbedDesign& design, double* gram, Interrupt& interrupt);
+
+// L L' is the reduced Gram matrix plus `penalty` on its diagonal, for the columns in `kept`, each
+// multiplied by its `scale`. The other columns get the coefficient 0.
+struct Cholesky {
+  const double* lower;  // row-major
+  std::size_t stride;
+  const std::int32_t* kept;
+  const double* scale;  // by position in `kept`
+  std::size_t rank;
+  const double* penalty;  // by column
+};
+
+// Holds scratch space, so one object serves one thread.
+class AbsorbedSolver {
+ public:
+  AbsorbedSolver(const AbsorbedDesign& design, const Cholesky& factor);
+
+  // Fits y - centre. Writes a and then b to `coefficients`, and the residuals; returns their sum of
+  // squares. Each pass after the first refines the solution of an ill-conditioned design.
+  double solve(const double* y, double centre, int passes, double* coefficients, double* residuals);
+
+ private:
+  void update_residuals(const double* y, double centre, const double* b, double* a,
+                        double* residuals) const;
+  void correct(const double* residuals, double* b);
+
+  const AbsorbedDesign& design_;
+  Cholesky factor_;
+  std::vector<double> gradient_;
+  std::vector<double> step_;
+};
+
+}  // namespace scottknott

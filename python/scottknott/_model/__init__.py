@@ -1,0 +1,1 @@
+"""Linear and mixed models, fitted without a dense model matrix, and the means they give."""

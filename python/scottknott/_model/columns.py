@@ -1,0 +1,146 @@
+"""Private copies of the columns that a formula reads."""
+
+import unicodedata
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from scottknott._arrays import Flags, Floats, Ints
+from scottknott._checks import check_column
+from scottknott._errors import DataError
+from scottknott._formula.evaluate import CONSTANTS, Evaluator
+from scottknott._formula.syntax import Node, names_in
+from scottknott._model.factors import Factor, encode
+
+_NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Numeric columns as arrays and the others as factors, with the data's row labels."""
+
+    by_name: dict[str, Factor | NDArray[Any]]
+    index: pd.Index
+
+    def complete(self) -> Flags:
+        """The rows with no missing value."""
+        complete = np.ones(len(self.index), bool)
+        for column in self.by_name.values():
+            if isinstance(column, Factor):
+                complete &= column.codes >= 0
+            elif column.dtype.kind == "f":
+                complete &= ~np.isnan(column)
+        return complete
+
+    def take(self, rows: Ints | slice, index: pd.Index | None = None) -> "Columns":
+        """Some rows, none of them incomplete. Their `index` may be known already."""
+        taken = {
+            name: column.take(rows) if isinstance(column, Factor) else column[rows]
+            for name, column in self.by_name.items()
+        }
+        return Columns(taken, self.index[rows] if index is None else index)
+
+    def array(self, name: str) -> NDArray[Any] | None:
+        column = self.by_name.get(name)
+        if isinstance(column, Factor):
+            labels: NDArray[Any] = column.levels.to_numpy(object)[column.codes]
+            return labels
+        return column
+
+    def evaluate(self, node: Node) -> NDArray[Any]:
+        values = Evaluator(self.array, len(self.index), len(self.index)).values(node)
+        if values.dtype.kind == "f":
+            check_finite(str(node), values, self.index)
+        return values
+
+
+def as_frame(data: object) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
+        try:
+            return pd.DataFrame(data)
+        except (TypeError, ValueError) as error:
+            raise DataError(f"The data do not form a table: {error}.") from None
+    if hasattr(data, "to_pandas"):
+        return data.to_pandas()
+    hint = " Read a file with read_table(path)." if isinstance(data, str) else ""
+    raise DataError(
+        f"data must be a pandas DataFrame or a dict of columns; got {type(data).__name__}.{hint}"
+    )
+
+
+def column_names(data: pd.DataFrame) -> dict[str, Hashable]:
+    """Map each name, as a formula spells it, to its column."""
+    return {unicodedata.normalize("NFC", str(key)): key for key in data.columns.tolist()}
+
+
+def series_read_by(nodes: Iterable[Node], data: pd.DataFrame) -> dict[str, pd.Series]:
+    """The columns that the expressions name. A column called `pi` hides the constant."""
+    keys = column_names(data)
+    names = dict.fromkeys(name for node in nodes for name in names_in(node))
+    return {
+        name: check_column(keys.get(name, name), data)
+        for name in names
+        if name in keys or name not in CONSTANTS
+    }
+
+
+def read_predictor(name: str, column: pd.Series) -> Factor | NDArray[Any]:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
+        return np.array(column)
+    if not _is_numeric(column):
+        return encode(column, name)
+    values = _floats(column)
+    check_finite(name, np.where(np.isnan(values), 0.0, values), column.index)
+    return values
+
+
+def read_response(name: str, column: pd.Series) -> Floats:
+    """Numbers, with NaN for a lost plot."""
+    if _is_numeric(column) or column.dtype.kind == "b":
+        return _floats(column)
+    present = column.dropna().astype(object)
+    text = present[pd.to_numeric(present.astype(str), errors="coerce").isna().to_numpy()]
+    if len(text):
+        raise DataError(
+            f"The response {name!r} must hold numbers, but row {text.index[0]} has "
+            f"{text.iloc[0]!r}{_more_rows(len(text))}. Correct it, or leave a lost plot empty; "
+            "read_table reads decimal commas and the usual marks for a lost plot."
+        )
+    raise DataError(
+        f"The response {name!r} holds numbers stored as text or categories, such as "
+        f"{present.tolist()[:1]}. Convert it with pandas.to_numeric."
+    )
+
+
+def check_finite(name: str, values: Floats, index: pd.Index) -> None:
+    if np.isfinite(values).all():
+        return
+    bad = np.flatnonzero(~np.isfinite(values).reshape(len(values), -1).all(axis=1))
+    kind = "infinite" if np.isinf(values[bad[0]]).any() else "undefined"
+    raise DataError(
+        f"{name} is {kind} in row {index[bad[0]]}{_more_rows(len(bad))}. Every value must be "
+        "finite: correct the data or the transformation, or leave a lost plot empty."
+    )
+
+
+def _more_rows(count: int) -> str:
+    return f" (and {count - 1:,} more)" if count > 1 else ""
+
+
+def _is_numeric(column: pd.Series) -> bool:
+    if column.dtype == object:
+        return pd.api.types.infer_dtype(column, skipna=True) in _NUMERIC_OBJECTS
+    return column.dtype.kind in "iuf"
+
+
+def _floats(column: pd.Series) -> Floats:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind != "O":
+        return np.array(column, dtype=float)
+    values: Floats = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    return values

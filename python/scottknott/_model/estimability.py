@@ -1,0 +1,77 @@
+"""Finds which least-squares means the data determine, and says why the others are not."""
+
+import numpy as np
+
+from scottknott._arrays import Floats, Ints
+from scottknott._errors import DesignError, listing
+from scottknott._formula.syntax import Call, names_in
+from scottknott._model.comparison import Comparison
+from scottknott._model.marginal import Marginals
+from scottknott._model.model import Model
+from scottknott._model.nesting import Nesting
+
+_PLAIN_MEANS = "adjusted=False groups the plain means, which ignore the design."
+
+
+def estimable_marginals(model: Model, comparison: Comparison) -> tuple[Marginals, Ints, list[str]]:
+    """The estimable means, their cells, and a doubt that names the rest."""
+    nesting = Nesting(model.design, model.terms, comparison.targets)
+    _check_nesting(model, comparison, nesting)
+    cells = comparison.selected
+    marginals = Marginals.build(model.design, model.layout, nesting, comparison.cells.rows[cells])
+    estimable, leaks = marginals.estimability(model.solver)
+    if estimable.all():
+        return marginals, cells, []
+    if estimable.sum() < 2:
+        raise DesignError(_why_not(model, comparison, marginals, leaks))
+    left_out = listing(comparison.labels(cells[~estimable]))
+    doubt = f"Left out, as an empty cell or an aliased term leaves them not estimable: {left_out}."
+    return marginals.take(np.flatnonzero(estimable)), cells[estimable], [doubt]
+
+
+def _check_nesting(model: Model, comparison: Comparison, nesting: Nesting) -> None:
+    design = model.design
+    for name in comparison.targets:
+        for parent in sorted(nesting.declared[name] - set(comparison.targets)):
+            if not comparison.cells.lies_within(design.factors[parent]):
+                raise DesignError(
+                    f"The formula nests {name!r} in {parent!r}, so its labels mean nothing on their "
+                    f"own. Use which='{parent}:{comparison.name}', with fl1 for one level of "
+                    f"{parent!r}."
+                )
+    for name in comparison.compared:
+        stated = {*comparison.targets, *nesting.declared[name]}
+        stated = stated.union(*(nesting.parents[other] for other in stated - {name}))
+        if isinstance(node := design.formula.variables.get(name), Call):
+            stated |= set(names_in(node))
+        for other in nesting.parents.keys() - stated:
+            parent_factor = design.factors[other]
+            if parent_factor.count > 1 and design.factors[name].lies_within(parent_factor):
+                raise DesignError(
+                    f"The design is disconnected: each level of {name!r} occurs in only one level "
+                    f"of {other!r}, so their effects cannot be told apart. If {other!r} is a class "
+                    f"of treatments, such as a family, write {other}/{name} in the formula or "
+                    f"leave {other!r} out."
+                )
+
+
+def _why_not(model: Model, comparison: Comparison, marginals: Marginals, leaks: Floats) -> str:
+    opening = f"The means of {comparison.name!r} are not estimable"
+    if not marginals.complete.all():
+        return (
+            f"{opening}: an interaction that they average over has empty cells. Leave it out of "
+            f"the formula, or make it random with lmer. {_PLAIN_MEANS}"
+        )
+    order = np.argsort(leaks, kind="stable")
+    sets = np.split(order, np.flatnonzero(np.diff(leaks[order]) > 1e-7) + 1)
+    if len(sets) == 1:
+        return (
+            f"{opening}: other terms of the model are partly aliased with each other. Leave one of "
+            f"them out. {_PLAIN_MEANS}"
+        )
+    shown = (comparison.labels(comparison.selected[np.sort(part)]) for part in sorted(sets, key=len)[:3])
+    return (
+        f"The design is disconnected. {opening}, because they fall into {len(sets):,} sets that "
+        f"share no block, or that another term confounds: "
+        f"{'; '.join(f'[{listing(labels, 6)}]' for labels in shown)}. Analyse each set on its own."
+    )

@@ -1,0 +1,135 @@
+"""From a model and a comparison to `Means`, for one response or many."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scottknott._arrays import Floats, Ints
+from scottknott._errors import DesignError, listing
+from scottknott._means.means import Means
+from scottknott._means.origin import Observations, Origin
+from scottknott._model.comparison import Comparison
+from scottknott._model.design import Term
+from scottknott._model.error_choice import choose_error
+from scottknott._model.estimability import estimable_marginals
+from scottknott._model.marginal import AdjustedPrecision, Marginals
+from scottknott._model.mean_squares import ErrorSquares
+from scottknott._model.model import Model
+from scottknott._model.reml import MixedFit
+from scottknott._model.sequential import solver_for
+from scottknott._model.solver import Responses
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """A row of means, an error and its degrees of freedom for each response."""
+
+    responses: Responses
+    values: Floats
+    mse: Floats
+    df: Floats
+    mixed: MixedFit | None
+
+
+class Estimator:
+    """Does once all that does not depend on the response.
+
+    `cells` are those of the comparison that have a mean. `doubts` deserve a warning; `remarks` only
+    travel with the result.
+    """
+
+    def __init__(self, model: Model, comparison: Comparison, error: object, adjusted: bool) -> None:
+        self.model, self.comparison = model, comparison
+        self._error = choose_error(error, model, comparison, adjusted)
+        self.cells, self.doubts = comparison.selected, model.doubts + self._error.doubts
+        self._marginals: Marginals | None = None
+        if adjusted:
+            self._marginals, self.cells, left_out = estimable_marginals(model, comparison)
+            self.doubts += left_out
+        else:
+            cell_term = Term(comparison.name, frozenset(comparison.targets))
+            self._plain = solver_for(model.design, [cell_term])
+        self.doubts += self._empty_cells()
+        self.remarks = self._dropped_rows()
+        self.reps = comparison.cells.sizes[self.cells]
+        self._squares = ErrorSquares(model, self._error)
+
+    def estimate(self, responses: Responses, mixed: MixedFit | None = None) -> Estimates:
+        """A mixed model takes one response, with its REML fit."""
+        solution = (mixed.solver if mixed else self.model.solver).solve(responses)
+        mse, df = self._squares.compute(responses, solution, mixed)
+        if self._marginals is None:
+            values = self._plain.solve(responses).coefficients.take(self.cells, axis=1)
+        else:
+            values = self._marginals.apply(solution.coefficients)
+        values += responses.centres[:, np.newaxis]
+        return Estimates(responses, values, mse, df, mixed)
+
+    def means(
+        self, estimates: Estimates, response: str, notes: list[str], part: Ints | None = None
+    ) -> Means:
+        """The first response's means, or those at the positions in `part`."""
+        chosen = slice(None) if part is None else part
+        mse, mixed, cells = float(estimates.mse[0]), estimates.mixed, self.cells[chosen]
+        precision = None
+        if self._marginals is not None:
+            precision = AdjustedPrecision(
+                self._marginals if part is None else self._marginals.take(part),
+                mixed.solver if mixed else self.model.solver,
+                mixed.variance if mixed else mse,
+            )
+        origin = Origin(
+            response=response,
+            error=self._error.name,
+            adjusted=precision is not None,
+            dropped=self.model.plots.dropped,
+            notes=(*notes, *self.remarks),
+            resolution=float(estimates.responses.resolution[0]),
+            observations=Observations(estimates.responses.values[0], self.comparison.cells.codes, cells),
+            precision=precision,
+        )
+        labels, values = self.comparison.labels(cells), estimates.values[0, chosen]
+        return Means._trusted(values, labels, self.reps[chosen], mse, float(estimates.df[0]), origin)
+
+    def plain_means_are_biased(self, estimates: Estimates) -> bool:
+        """Whether their differences are not those of the adjusted means."""
+        try:
+            marginals, cells, _ = estimable_marginals(self.model, self.comparison)
+        except DesignError:
+            return True
+        if len(cells) < len(self.cells):
+            return True
+        solver = estimates.mixed.solver if estimates.mixed else self.model.solver
+        adjusted = marginals.apply(solver.solve(estimates.responses).coefficients)
+        return bool(np.ptp(estimates.values - adjusted) > 100 * estimates.responses.resolution[0])
+
+    def _empty_cells(self) -> list[str]:
+        comparison, design = self.comparison, self.model.design
+        nested = any(
+            design.factors[name].lies_within(design.factors[other])
+            for name in comparison.targets
+            for other in comparison.targets
+            if other != name
+        )
+        count, labels = (0, []) if nested else comparison.empty_cells()
+        if not count:
+            return []
+        more = f" and {count - len(labels):,} more" if count > len(labels) else ""
+        return [f"Left out, as they have no observations: {listing(labels)}{more}."]
+
+    def _dropped_rows(self) -> list[str]:
+        plots, comparison = self.model.plots, self.comparison
+        if not plots.dropped:
+            return []
+        rows = "1 row" if plots.dropped == 1 else f"{plots.dropped:,} rows"
+        remarks = [f"{rows} with a missing value left out."]
+        for name, factor in zip(comparison.targets, comparison.factors, strict=True):
+            if lost := plots.lost_levels(name, factor):
+                remarks.append(f"No data for {name} {listing(lost)}.")
+        return remarks
+
+
+def doubts_about_error(mse: float, spread: float) -> list[str]:
+    if mse > 0 or spread == 0:
+        return []
+    return ["The error mean square is 0, so any difference between means can split a group."]

@@ -1,0 +1,143 @@
+"""Least-squares means as sparse combinations of coefficients, with no reference grid.
+
+A term adds to a mean its coefficients, weighted by cell. That share depends only on the compared
+factors that the term involves, so it is computed once for each of their cells: the blocks' share is
+a single number, however many genotypes there are. A mean is then the sum of one share a term.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from scottknott import _core
+from scottknott._arrays import Codes, Flags, Floats, Ints
+from scottknott._model.design import Design
+from scottknott._model.layout import Layout
+from scottknott._model.nesting import Nesting
+from scottknott._model.solver import Solver
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_NOT_ESTIMABLE = 1e-7
+_CHUNK_CELLS = 4_000_000
+
+
+@dataclass(frozen=True)
+class Marginals:
+    """`share_*` are the entries of the matrix from coefficients to shares.
+
+    `summands` has a row for each block of the layout, and a column for each mean: its share there.
+    """
+
+    share_rows: Codes
+    share_columns: Codes
+    share_weights: Floats
+    share_count: int
+    summands: Codes
+    # Whether every cell that a mean averages over was observed.
+    complete: Flags
+
+    @classmethod
+    def build(cls, design: Design, layout: Layout, nesting: Nesting, rows: Ints) -> "Marginals":
+        """One mean for the cell of the held factors on each of `rows`."""
+        share_rows, columns, weights, summands = [], [], [], []
+        complete = np.ones(len(rows), bool)
+        count = 0
+        for block in layout.fixed:
+            factors = design.grid_factors(block.term)
+            cells, keys = design.cells(factors), design.cells(nesting.held & nesting.closure(factors))
+            cell_keys, mean_keys = keys.codes[cells.rows], keys.codes[rows]
+            weight = nesting.weights(factors, cells.rows)
+            if keys is not cells:
+                complete &= (np.bincount(cell_keys, weight) > 1 - 1e-9)[mean_keys]
+            elif weight.min() < 1:
+                complete &= (weight > 1 - 1e-9)[mean_keys]
+            if block.values is not None:
+                reference = design.reference_multipliers(block.term, cells.rows)[block.multiplier]
+                weight *= np.asarray(reference) - block.shift
+            share_rows.append(cell_keys + np.int32(count))
+            columns.append(block.cells.codes[cells.rows] + np.int32(layout.span(block).start))
+            weights.append(weight)
+            summands.append(mean_keys + np.int32(count))
+            count += keys.count
+        entries = np.concatenate(share_rows), np.concatenate(columns), np.concatenate(weights)
+        return cls(*entries, count, np.array(summands), complete)
+
+    def take(self, means: Ints) -> "Marginals":
+        entries = self.share_rows, self.share_columns, self.share_weights
+        return Marginals(*entries, self.share_count, self.summands[:, means], self.complete[means])
+
+    def apply(self, coefficients: Floats) -> Floats:
+        """The means for each row of coefficients."""
+        shares = _core.sparse_product(
+            self.share_rows, self.share_columns, self.share_weights, self.share_count, coefficients
+        )
+        means = shares.take(self.summands[0], axis=1)
+        for summand in self.summands[1:]:
+            means += shares.take(summand, axis=1)
+        return means
+
+    def estimability(self, solver: Solver) -> tuple[Flags, Floats]:
+        """Which means are estimable, and a number shared by those whose differences are."""
+        leaks = self.apply(solver.null_vectors())
+        estimable = self.complete & (np.abs(leaks) < _NOT_ESTIMABLE).all(axis=0)
+        return estimable, leaks.sum(axis=0)
+
+
+@dataclass(frozen=True)
+class AdjustedPrecision:
+    """The covariance of means: what the absorbed groups' sums contribute, and what the rest do."""
+
+    marginals: Marginals
+    solver: Solver
+    variance: float
+
+    def variances(self) -> Floats:
+        summing, group_part, remainder = self._parts()
+        variances: Floats = summing @ group_part
+        step = max(1, _CHUNK_CELLS // max(1, remainder.shape[1]))
+        for start in range(0, len(variances), step):
+            whitened = self._whitened(summing[start : start + step] @ remainder)
+            variances[start : start + step] += np.einsum("ij,ij->j", whitened, whitened)
+        return self.variance * variances
+
+    def covariance(self) -> Floats:
+        summing, group_part, remainder = self._parts()
+        whitened = self._whitened(summing @ remainder)
+        covariance: Floats = whitened.T @ whitened
+        shared = (summing.multiply(group_part) @ summing.T).tocoo()
+        covariance[shared.row, shared.col] += shared.data
+        covariance *= self.variance
+        return covariance
+
+    def _parts(self) -> tuple["csr_array", Floats, "csr_array"]:
+        """Shares by mean; each share's variance from group sums; its weights on the remainder."""
+        from scipy import sparse
+
+        marginals, layout, weights = self.marginals, self.solver.layout, self.solver.weights
+        terms, count = marginals.summands.shape
+        summing = sparse.csr_array(
+            (np.ones(terms * count), marginals.summands.T.ravel(), terms * np.arange(count + 1)),
+            (count, marginals.share_count),
+        )
+        shares = sparse.csr_array(
+            (marginals.share_weights, (marginals.share_rows, marginals.share_columns)),
+            (marginals.share_count, len(weights) + layout.width),
+        )
+        on_groups, remainder = shares[:, : len(weights)], shares[:, len(weights) :]
+        if layout.remainder:
+            columns = sparse.hstack([block.matrix() for block in layout.remainder], format="csr")
+            group_sums = layout.absorbed.matrix().T @ columns
+            remainder = remainder - on_groups.multiply(weights) @ group_sums
+        return summing, on_groups.power(2) @ weights, sparse.csr_array(remainder)
+
+    def _whitened(self, rows: "csr_array") -> Floats:
+        factor = self.solver.factor
+        rank = len(factor.kept)
+        scaled: Floats = (rows.toarray()[:, factor.kept] * factor.scale).T
+        if rank:
+            scaled = solve_triangular(factor.lower[:rank, :rank], scaled, lower=True, check_finite=False)
+        return scaled

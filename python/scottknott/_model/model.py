@@ -1,0 +1,94 @@
+"""A design with the rules of `lm`, `aov` or `lmer`, ready for any response."""
+
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from scottknott._errors import DesignError
+from scottknott._formula.syntax import Name
+from scottknott._formula.terms import Formula
+from scottknott._model.design import Design, Term
+from scottknott._model.layout import Layout
+from scottknott._model.reml import MixedFit, Reml
+from scottknott._model.solver import Responses, Solver
+from scottknott._model.strata import Strata
+from scottknott._model.trial import Plots
+
+# "linear" fits the terms of Error() as ordinary terms, "stratified" by stratum, and "mixed" by REML.
+Kind = Literal["linear", "stratified", "mixed"]
+
+
+def kind_of(formula: Formula) -> Kind:
+    """How SK treats a formula that comes with its data."""
+    return "mixed" if formula.random else "linear"
+
+
+class Model:
+    def __init__(self, formula: Formula, plots: Plots, kind: Kind, as_factors: list[str]) -> None:
+        self.plots, self.kind = plots, kind
+        design = self.design = Design(formula, plots.used, as_factors)
+        for term in design.random:
+            _check_random(term, design.cells(term.factors).count, design.rows)
+        self.terms = design.fixed if kind == "mixed" else design.flattened
+        self.layout = Layout(design, [*design.base, *self.terms], design.random)
+
+    @cached_property
+    def solver(self) -> Solver:
+        """Least squares on the fixed terms, among which are those of Error()."""
+        return Solver.fixed(self.layout)
+
+    @cached_property
+    def strata(self) -> Strata:
+        return Strata(self.design)
+
+    @property
+    def df_residual(self) -> int:
+        """For a mixed model, R also takes one for each variance, the residual's included."""
+        variances = len(self.design.random) + 1 if self.kind == "mixed" else 0
+        return self.design.rows - self.solver.rank - variances
+
+    def reml(self, responses: Responses) -> MixedFit:
+        if self.design.rows <= self.solver.rank:
+            raise self.no_residual_error()
+        return Reml(self.solver, responses).optimum()
+
+    def no_residual_error(self) -> DesignError:
+        return DesignError(
+            f"The model leaves no residual degrees of freedom: it fits {self.solver.rank:,} effects "
+            f"to {self.design.rows:,} observations. Replicate the treatments, or leave out a term "
+            "such as the highest interaction."
+        )
+
+    @cached_property
+    def doubts(self) -> list[str]:
+        """Name each covariate that looks like the codes of a factor."""
+        design = self.design
+        return [
+            f"{name!r} is numeric, so it is fitted as a covariate, with one degree of freedom. If "
+            f"its values are labels, write factor({node}); if not, write I({node})."
+            for name, values in design.covariates.items()
+            if isinstance(node := design.formula.variables[name], Name)
+            and name not in design.factors
+            and _looks_like_codes(values)
+        ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "strata"}
+
+
+def _check_random(term: Term, levels: int, rows: int) -> None:
+    if not 1 < levels < rows:
+        reason = "only one level" if levels == 1 else "a level for each observation, like the residual"
+        raise DesignError(f"The random term (1|{term.name}) has {reason}; leave it out.")
+
+
+def _looks_like_codes(values: Any) -> bool:
+    """Whole numbers that count from 0 or 1, or that all repeat about equally often."""
+    if (values != np.round(values)).any():
+        return False
+    levels, counts = np.unique(values, return_counts=True)
+    if not 2 < len(levels) <= len(values) / 2:
+        return False
+    counting = levels[0] in (0, 1) and levels[-1] - levels[0] == len(levels) - 1
+    return bool(counting or (counts.min() > 1 and counts.max() <= 2 * counts.min()) or counts.std() < 0.25 * counts.mean())

@@ -1,0 +1,86 @@
+"""The rows of a data frame on which a formula can be fitted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from scottknott._arrays import Flags, Floats, Ints
+from scottknott._errors import DataError, FormulaError, listing
+from scottknott._formula.terms import Formula
+from scottknott._model.columns import Columns, read_predictor, read_response, series_read_by
+from scottknott._model.factors import Factor
+from scottknott._model.solver import Responses
+
+# Sums of squares must stay inside the range of a double.
+_SPREAD_RANGE = (1e-140, 1e140)
+
+
+@dataclass(frozen=True)
+class Plots:
+    """The predictors on every row, and on the rows that have no missing value."""
+
+    every: Columns
+    used: Columns
+    rows: Ints | slice
+
+    @classmethod
+    def where(cls, predictors: Columns, has_response: Flags) -> "Plots":
+        complete = has_response & predictors.complete()
+        if not complete.any():
+            raise DataError(
+                f"No row is complete: each of the {len(complete):,} rows lacks the response or one "
+                f"of {listing(predictors.by_name)}."
+            )
+        rows = slice(None) if complete.all() else np.flatnonzero(complete)
+        return cls(predictors, predictors.take(rows), rows)
+
+    @property
+    def dropped(self) -> int:
+        return len(self.every.index) - len(self.used.index)
+
+    def lost_levels(self, key: str, factor: Factor) -> list[object]:
+        """Levels that lost every plot."""
+        column = self.every.by_name.get(key)
+        if not self.dropped or column is None:
+            return []
+        if isinstance(column, Factor):
+            return [] if factor.unused is None else list(factor.unused)
+        lost = np.delete(column, self.rows)
+        lost = np.setdiff1d(lost[~np.isnan(lost)], factor.levels)
+        return [f"{level:.15g}" for level in lost]
+
+
+def read_predictors(formula: Formula, data: pd.DataFrame) -> Columns:
+    series_read_by(formula.removed.values(), data)
+    series = series_read_by(formula.variables.values(), data)
+    return Columns({name: read_predictor(name, s) for name, s in series.items()}, data.index)
+
+
+def read_trial(formula: Formula, data: pd.DataFrame) -> tuple[Plots, Responses]:
+    """Copy what the formula needs, leaving out rows with a missing value."""
+    if formula.response is None:
+        raise FormulaError(
+            f"The formula {formula.text!r} needs a response before a ~, as in 'yield ~ block + gen'."
+        )
+    series = series_read_by([formula.response], data)
+    measured = Columns({name: read_response(name, s) for name, s in series.items()}, data.index)
+    plots = Plots.where(read_predictors(formula, data), measured.complete())
+    measured = measured.take(plots.rows, plots.used.index)
+    values: Floats = measured.evaluate(formula.response).astype(float, copy=False)
+    if values.ndim > 1:
+        raise FormulaError(f"The response {formula.response} must be a single column.")
+    responses = Responses.of(values[np.newaxis])
+    if not in_range(responses)[0]:
+        raise DataError(
+            f"The values of {formula.response} span {np.ptp(values):.3g}, which is too "
+            "far from 1 to square. Change their unit."
+        )
+    return plots, responses
+
+
+def in_range(responses: Responses) -> Flags:
+    """Which responses are finite, and neither too spread out nor too close to square."""
+    spreads = responses.spreads
+    low, high = _SPREAD_RANGE
+    return (spreads == 0) | ((spreads >= low) & (spreads <= high))

@@ -1,0 +1,74 @@
+"""Turns the first arguments of each of R's call forms into a fit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scottknott._errors import ArgumentError, DataError
+from scottknott._formula.parser import parse
+from scottknott._formula.syntax import names_in
+from scottknott._model.columns import as_frame
+from scottknott._model.fit import Fit, Which
+from scottknott._model.fitting import fit_to_compare
+from scottknott._model.from_statsmodels import is_statsmodels, refit
+
+
+def fit_of(x: Any, data: Any, y: Any, model: Any, which: Which) -> Fit:
+    """The second argument by position arrives as `data`; with `model` it is the response."""
+    if model is not None:
+        if x is None:
+            x, data = data, None
+        if data is not None and y is not None:
+            raise ArgumentError("With model=, give the design and then y, without data=.")
+        return fit_to_compare(model, _frame(x, data if y is None else y, model), which, by_stratum=True)
+    if isinstance(x, str) and y is None:
+        if data is None:
+            raise ArgumentError(f"A formula needs its data: SK({x!r}, data=df).")
+        return fit_to_compare(x, data, which)
+    if not isinstance(x, Fit) and not is_statsmodels(x):
+        raise ArgumentError(
+            "SK takes a formula with data=, a fit from aov, lm or lmer, or a table with model=; "
+            f"got {type(x).__name__}. For a Means, use scott_knott(means)."
+        )
+    if data is not None or y is not None:
+        raise ArgumentError("A fit holds its own data; give which= and the other options by name.")
+    return x if isinstance(x, Fit) else refit(x)
+
+
+def _frame(design: Any, response: Any, model: Any) -> pd.DataFrame:
+    """Put the design and the response of releases up to 1.2 in one table."""
+    if isinstance(design, str | Fit) or design is None or not isinstance(model, str):
+        raise ArgumentError(
+            "model= takes a formula as text, after a table or a vector of treatments, as in "
+            "SK(df, model='y ~ blk + tra', which='tra')."
+        )
+    left, right = parse(model)
+    named = isinstance(design, pd.DataFrame | Mapping) or getattr(design, "columns", None) is not None
+    frame = as_frame(design) if named else _name_columns(design, list(dict.fromkeys(names_in(right))))
+    if response is None:
+        return frame
+    names = set(names_in(left)) if left else set()
+    if len(names) != 1:
+        raise ArgumentError(f"With y, the model needs one name before its ~; got {model!r}.")
+    if np.ndim(response) != 1 or len(response) != len(frame):
+        raise DataError(
+            f"y must have one value for each of the {len(frame):,} rows of the design; its shape "
+            f"is {np.shape(response)}."
+        )
+    # As in R, the response is matched by position, not by row label.
+    joined = frame.copy(deep=False)
+    joined[names.pop()] = pd.Series(response).array
+    return joined
+
+
+def _name_columns(design: Any, names: list[str]) -> pd.DataFrame:
+    if np.ndim(design) == 1 and getattr(getattr(design, "dtype", None), "names", None):
+        return as_frame(design)
+    if np.ndim(design) != 1 or len(names) != 1:
+        raise ArgumentError(
+            f"The model has the variables {names}, so the design must be a DataFrame with those "
+            "columns. A vector of treatments goes with a model such as 'y ~ x'."
+        )
+    return pd.DataFrame({names[0]: pd.Series(design).array})
