@@ -56,9 +56,7 @@ def read_formula(text: object, columns: Iterable[str]) -> Formula:
     variables = {name: node for name, node in expansion.variables.items() if name in used}
     # A misspelt name after a minus sign would otherwise remove nothing, silently.
     removed = {name: node for name, node in expansion.variables.items() if name not in used}
-    return Formula(
-        text, response, variables, removed, expansion.intercept, fixed, strata, random
-    )
+    return Formula(text, response, variables, removed, expansion.intercept, fixed, strata, random)
 
 
 class _Expansion:

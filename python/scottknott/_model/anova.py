@@ -20,7 +20,9 @@ def sequential_table(model: Model, responses: Responses) -> pd.DataFrame:
 
 def stratum_table(model: Model, responses: Responses) -> pd.DataFrame:
     design = model.design
-    rows = {term.name: list(model.strata.squares(term, responses).items()) for term in design.strata}
+    rows = {
+        term.name: list(model.strata.squares(term, responses).items()) for term in design.strata
+    }
     rows["Within"] = list(sequence(design, [INTERCEPT, *design.strata], design.fixed, responses))
     tables = {name: _table(squares) for name, squares in rows.items() if squares}
     return pd.concat(tables, names=["stratum"]) if tables else _table([])
@@ -36,7 +38,7 @@ def mixed_table(model: Model, responses: Responses, mixed: MixedFit) -> pd.DataF
         ranks.append(solver.rank)
         squares.append(Reml(solver, responses).at(mixed.ratios).penalised_squares)
     steps = zip(design.fixed, np.diff(ranks), np.maximum(-np.diff(squares), 0.0), strict=True)
-    table = _table((term.name, (df, np.array([gain]))) for term, df, gain in steps if df)
+    table = _table((term.name, (int(df), np.array([gain]))) for term, df, gain in steps if df)
     return table.assign(F=table["mean_sq"] / (mixed.variance or np.nan))
 
 

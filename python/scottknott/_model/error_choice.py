@@ -25,7 +25,9 @@ class ErrorChoice:
     doubts: list[str] = field(default_factory=list)
 
 
-def choose_error(error: object, model: Model, comparison: Comparison, adjusted: bool) -> ErrorChoice:
+def choose_error(
+    error: object, model: Model, comparison: Comparison, adjusted: bool
+) -> ErrorChoice:
     """Follow `error` as R does, and doubt it where the design calls for another."""
     design = model.design
     declared = [*design.strata, *design.random]
@@ -121,8 +123,8 @@ def _sound_weights(
 ) -> tuple[Weights, list[str]]:
     """The mix of mean squares whose expectation is the variance of the comparison.
 
-    A stratum's own variance enters an effect if the effect's factors are constant in its units. It
-    also enters the mean square of every stratum with larger units, so going from large units to
+    A stratum's own variance enters an effect whose factors are constant in its units. It also
+    enters the mean square of every stratum with larger units, so going from large units to
     small, each weight is the share still to be covered.
     """
     design = model.design
@@ -151,7 +153,9 @@ def _sound_weights(
     return {t: weight for t, weight in reversed(weights.items()) if abs(weight) > 1e-12}, doubts
 
 
-def _effect_shares(model: Model, comparison: Comparison, adjusted: bool) -> dict[frozenset[str], float]:
+def _effect_shares(
+    model: Model, comparison: Comparison, adjusted: bool
+) -> dict[frozenset[str], float]:
     """The share of each factorial effect in the variation among the compared means.
 
     That is its degrees of freedom, as a share of all those with a compared factor. An interaction

@@ -35,8 +35,8 @@ def _check_nesting(model: Model, comparison: Comparison, nesting: Nesting) -> No
         for parent in sorted(nesting.declared[name] - set(comparison.targets)):
             if not comparison.cells.lies_within(design.factors[parent]):
                 raise DesignError(
-                    f"The formula nests {name!r} in {parent!r}, so its labels mean nothing on their "
-                    f"own. Use which='{parent}:{comparison.name}', with fl1 for one level of "
+                    f"The formula nests {name!r} in {parent!r}, so its labels mean nothing "
+                    f"alone. Use which='{parent}:{comparison.name}', with fl1 for one level of "
                     f"{parent!r}."
                 )
     for name in comparison.compared:
@@ -69,7 +69,9 @@ def _why_not(model: Model, comparison: Comparison, marginals: Marginals, leaks: 
             f"{opening}: other terms of the model are partly aliased with each other. Leave one of "
             f"them out. {_PLAIN_MEANS}"
         )
-    shown = (comparison.labels(comparison.selected[np.sort(part)]) for part in sorted(sets, key=len)[:3])
+    shown = (
+        comparison.labels(comparison.selected[np.sort(part)]) for part in sorted(sets, key=len)[:3]
+    )
     return (
         f"The design is disconnected. {opening}, because they fall into {len(sets):,} sets that "
         f"share no block, or that another term confounds: "

@@ -85,11 +85,15 @@ class Estimator:
             dropped=self.model.plots.dropped,
             notes=(*notes, *self.remarks),
             resolution=float(estimates.responses.resolution[0]),
-            observations=Observations(estimates.responses.values[0], self.comparison.cells.codes, cells),
+            observations=Observations(
+                estimates.responses.values[0], self.comparison.cells.codes, cells
+            ),
             precision=precision,
         )
         labels, values = self.comparison.labels(cells), estimates.values[0, chosen]
-        return Means._trusted(values, labels, self.reps[chosen], mse, float(estimates.df[0]), origin)
+        return Means._trusted(
+            values, labels, self.reps[chosen], mse, float(estimates.df[0]), origin
+        )
 
     def plain_means_are_biased(self, estimates: Estimates) -> bool:
         """Whether their differences are not those of the adjusted means."""

@@ -31,7 +31,12 @@ class Fit(Frozen):
     _mixed: MixedFit | None
 
     def __init__(
-        self, formula: Formula, plots: Plots, responses: Responses, kind: Kind, as_factors: list[str]
+        self,
+        formula: Formula,
+        plots: Plots,
+        responses: Responses,
+        kind: Kind,
+        as_factors: list[str],
     ) -> None:
         model = Model(formula, plots, kind, as_factors)
         mixed = model.reml(responses) if kind == "mixed" else None
@@ -135,13 +140,17 @@ class Fit(Frozen):
         if not any(name in model.design.covariates for name in variables):
             return self, variables
         factors = [name for name in formula.variables if name not in model.design.covariates]
-        return Fit(formula, model.plots, self._responses, model.kind, factors + variables), variables
+        return Fit(
+            formula, model.plots, self._responses, model.kind, factors + variables
+        ), variables
 
     def _estimate(
         self, comparison: Comparison, error: Any, adjusted: Any, plain_by_default: bool
     ) -> tuple[Estimator, Estimates, list[str]]:
         check_adjusted(adjusted)
-        defaults_to_plain = adjusted is None and (plain_by_default or self._model.kind == "stratified")
+        defaults_to_plain = adjusted is None and (
+            plain_by_default or self._model.kind == "stratified"
+        )
         adjusted = not defaults_to_plain if adjusted is None else bool(adjusted)
         estimator = Estimator(self._model, comparison, error, adjusted)
         estimates = estimator.estimate(self._responses, self._mixed)

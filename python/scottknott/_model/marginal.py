@@ -48,7 +48,10 @@ class Marginals:
         count = 0
         for block in layout.fixed:
             factors = design.grid_factors(block.term)
-            cells, keys = design.cells(factors), design.cells(nesting.held & nesting.closure(factors))
+            cells, keys = (
+                design.cells(factors),
+                design.cells(nesting.held & nesting.closure(factors)),
+            )
             cell_keys, mean_keys = keys.codes[cells.rows], keys.codes[rows]
             weight = nesting.weights(factors, cells.rows)
             if keys is not cells:
@@ -75,7 +78,7 @@ class Marginals:
         shares = _core.sparse_product(
             self.share_rows, self.share_columns, self.share_weights, self.share_count, coefficients
         )
-        means = shares.take(self.summands[0], axis=1)
+        means: Floats = shares.take(self.summands[0], axis=1)
         for summand in self.summands[1:]:
             means += shares.take(summand, axis=1)
         return means
@@ -139,5 +142,7 @@ class AdjustedPrecision:
         rank = len(factor.kept)
         scaled: Floats = (rows.toarray()[:, factor.kept] * factor.scale).T
         if rank:
-            scaled = solve_triangular(factor.lower[:rank, :rank], scaled, lower=True, check_finite=False)
+            scaled = solve_triangular(
+                factor.lower[:rank, :rank], scaled, lower=True, check_finite=False
+            )
         return scaled

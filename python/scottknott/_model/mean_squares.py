@@ -23,7 +23,9 @@ class ErrorSquares:
         self._from_variances = model.kind == "mixed" and not choice.derived
         terms = () if self._from_variances else choice.weights
         self._sources = {
-            term: self._source(term) for term in terms if term is not RESIDUAL or model.design.random
+            term: self._source(term)
+            for term in terms
+            if term is not RESIDUAL or model.design.random
         }
 
     def compute(
@@ -44,7 +46,9 @@ class ErrorSquares:
                 "out of the model, or name one error term."
             )
         with np.errstate(divide="ignore", invalid="ignore"):
-            degrees = 1 / np.sum([(w * square / pooled) ** 2 / df for w, df, square in parts], axis=0)
+            degrees = 1 / np.sum(
+                [(w * square / pooled) ** 2 / df for w, df, square in parts], axis=0
+            )
         return pooled, np.where(np.isnan(degrees), sum(df for _, df, _ in parts), degrees)
 
     def _mean_square(
@@ -60,7 +64,9 @@ class ErrorSquares:
             return df, np.array([ratio * mixed.variance])
         else:
             df = model.df_residual
-            squares = solution.residual_squares if mixed is None else np.array([df * mixed.variance])
+            squares = (
+                solution.residual_squares if mixed is None else np.array([df * mixed.variance])
+            )
         if df > 0:
             return df, squares / df
         if term is RESIDUAL:

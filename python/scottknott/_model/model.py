@@ -15,7 +15,7 @@ from scottknott._model.solver import Responses, Solver
 from scottknott._model.strata import Strata
 from scottknott._model.trial import Plots
 
-# "linear" fits the terms of Error() as ordinary terms, "stratified" by stratum, and "mixed" by REML.
+# "linear" fits the terms of Error() as ordinary ones, "stratified" by stratum; "mixed" is REML.
 Kind = Literal["linear", "stratified", "mixed"]
 
 
@@ -55,9 +55,9 @@ class Model:
 
     def no_residual_error(self) -> DesignError:
         return DesignError(
-            f"The model leaves no residual degrees of freedom: it fits {self.solver.rank:,} effects "
-            f"to {self.design.rows:,} observations. Replicate the treatments, or leave out a term "
-            "such as the highest interaction."
+            f"The model leaves no residual degrees of freedom: it fits {self.solver.rank:,} "
+            f"effects to {self.design.rows:,} observations. Replicate the treatments, or leave "
+            "out a term such as the highest interaction."
         )
 
     @cached_property
@@ -79,7 +79,9 @@ class Model:
 
 def _check_random(term: Term, levels: int, rows: int) -> None:
     if not 1 < levels < rows:
-        reason = "only one level" if levels == 1 else "a level for each observation, like the residual"
+        reason = (
+            "only one level" if levels == 1 else "a level for each observation, like the residual"
+        )
         raise DesignError(f"The random term (1|{term.name}) has {reason}; leave it out.")
 
 
@@ -91,4 +93,8 @@ def _looks_like_codes(values: Any) -> bool:
     if not 2 < len(levels) <= len(values) / 2:
         return False
     counting = levels[0] in (0, 1) and levels[-1] - levels[0] == len(levels) - 1
-    return bool(counting or (counts.min() > 1 and counts.max() <= 2 * counts.min()) or counts.std() < 0.25 * counts.mean())
+    return bool(
+        counting
+        or (counts.min() > 1 and counts.max() <= 2 * counts.min())
+        or counts.std() < 0.25 * counts.mean()
+    )

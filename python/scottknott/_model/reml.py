@@ -58,7 +58,9 @@ class Reml:
         gram[np.diag_indices_from(gram)] += on_columns[self._kept]
         upper, failed = lapack.dpotrf(gram.T, overwrite_a=True, clean=False)
         if failed:
-            raise DesignError("The random terms leave no residual variation, so REML cannot fit them.")
+            raise DesignError(
+                "The random terms leave no residual variation, so REML cannot fit them."
+            )
         factor = Cholesky(upper.T, self._kept, np.ones(len(self._kept)))
         solver = Solver(layout, weights, factor, on_columns)
         solution = solver.solve(self._responses)

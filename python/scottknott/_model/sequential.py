@@ -17,7 +17,9 @@ def solver_for(design: Design, terms: Sequence[Term]) -> Solver:
     return Solver.fixed(Layout(design, terms))
 
 
-def term_squares(design: Design, before: Sequence[Term], term: Term) -> Callable[[Responses], Squares]:
+def term_squares(
+    design: Design, before: Sequence[Term], term: Term
+) -> Callable[[Responses], Squares]:
     """Prepare the sum of squares of a term that enters after others."""
     smaller, larger = solver_for(design, before), solver_for(design, [*before, term])
 

@@ -43,7 +43,9 @@ def which_variables(which: str | Sequence[str] | None, formula: Formula) -> list
     fixed = {name for term in formula.fixed for name in term}
     valid = [name for name in formula.variables if name in fixed]
     if not valid:
-        raise ArgumentError(f"The formula {formula.text!r} has no fixed term with means to compare.")
+        raise ArgumentError(
+            f"The formula {formula.text!r} has no fixed term with means to compare."
+        )
     if which is None:
         return valid[:1]
     parts = term_parts(which, formula) if isinstance(which, str) else which

@@ -35,7 +35,7 @@ class Strata:
         self._units = sparse.hstack(list(columns.values()), format="csr")
         if self._units.shape[1] > MAX_UNITS:
             raise LimitError(
-                f"The strata of Error() have {self._units.shape[1]:,} units; an analysis of variance "
+                f"The strata of Error() have {self._units.shape[1]:,} units; an analysis "
                 f"by stratum is limited to {MAX_UNITS:,}. Pass the formula and the data to SK "
                 "instead of an aov fit."
             )

@@ -61,7 +61,7 @@ def read_trial(formula: Formula, data: pd.DataFrame) -> tuple[Plots, Responses]:
     """Copy what the formula needs, leaving out rows with a missing value."""
     if formula.response is None:
         raise FormulaError(
-            f"The formula {formula.text!r} needs a response before a ~, as in 'yield ~ block + gen'."
+            f"The formula {formula.text!r} needs a response before a ~, as in 'yield ~ gen'."
         )
     series = series_read_by([formula.response], data)
     measured = Columns({name: read_response(name, s) for name, s in series.items()}, data.index)
@@ -83,4 +83,5 @@ def in_range(responses: Responses) -> Flags:
     """Which responses are finite, and neither too spread out nor too close to square."""
     spreads = responses.spreads
     low, high = _SPREAD_RANGE
-    return (spreads == 0) | ((spreads >= low) & (spreads <= high))
+    usable: Flags = (spreads == 0) | ((spreads >= low) & (spreads <= high))
+    return usable

@@ -22,7 +22,9 @@ def fit_of(x: Any, data: Any, y: Any, model: Any, which: Which) -> Fit:
             x, data = data, None
         if data is not None and y is not None:
             raise ArgumentError("With model=, give the design and then y, without data=.")
-        return fit_to_compare(model, _frame(x, data if y is None else y, model), which, by_stratum=True)
+        return fit_to_compare(
+            model, _frame(x, data if y is None else y, model), which, by_stratum=True
+        )
     if isinstance(x, str) and y is None:
         if data is None:
             raise ArgumentError(f"A formula needs its data: SK({x!r}, data=df).")
@@ -45,8 +47,12 @@ def _frame(design: Any, response: Any, model: Any) -> pd.DataFrame:
             "SK(df, model='y ~ blk + tra', which='tra')."
         )
     left, right = parse(model)
-    named = isinstance(design, pd.DataFrame | Mapping) or getattr(design, "columns", None) is not None
-    frame = as_frame(design) if named else _name_columns(design, list(dict.fromkeys(names_in(right))))
+    named = (
+        isinstance(design, pd.DataFrame | Mapping) or getattr(design, "columns", None) is not None
+    )
+    frame = (
+        as_frame(design) if named else _name_columns(design, list(dict.fromkeys(names_in(right))))
+    )
     if response is None:
         return frame
     names = set(names_in(left)) if left else set()

@@ -83,7 +83,13 @@ class _SK:
         **r_spellings: Any,
     ) -> ScottKnottResult:
         given = {"sig_level": sig_level, "round": round, "adjusted": adjusted, "null": null}
-        given |= {"seed": seed, "model": model, "y": y, "id_trim": id_trim, "dispersion": dispersion}
+        given |= {
+            "seed": seed,
+            "model": model,
+            "y": y,
+            "id_trim": id_trim,
+            "dispersion": dispersion,
+        }
         call = _Call.read("SK", x, data, which, error, given, r_spellings)
         return call.group(call.fit(), which, fl1, fl2, plain=model is not None)
 
@@ -112,7 +118,9 @@ class _SK:
         call = _Call.read("SK.nest", x, data, which, error, {}, options)
         fl1, fl2, fl3 = (None if level == 0 else level for level in (fl1, fl2, fl3))
         if fl1 is not None and fl3 is not None:
-            raise ArgumentError("Give fl1 and fl2, or (as in release 1.1) fl2 and fl3; not fl1 and fl3.")
+            raise ArgumentError(
+                "Give fl1 and fl2, or (as in release 1.1) fl2 and fl3; not fl1 and fl3."
+            )
         fit = call.fit()
         if fl1 is None:
             which, fl1, fl2 = _from_release_1_1(which, fit._model.design.formula, fl2, fl3)
@@ -185,7 +193,7 @@ class _Call:
         for name in others.keys() & given.keys():
             if given[name] != defaults[name]:
                 raise ArgumentError(f"{function} got {name} twice, in both spellings.")
-        options = defaults | given | others
+        options: dict[str, Any] = defaults | given | others
         options["sig_level"] = check_sig_level(options["sig_level"])
         options["round"] = check_integer("round", options["round"], 0, 20)
         check_choice("dispersion", options["dispersion"], ("mm", "s", "se"))
@@ -200,7 +208,9 @@ class _Call:
     def fit(self) -> Fit:
         return fit_of(self.x, self.data, self.y, self.model, self.which)
 
-    def group(self, fit: Fit, which: Which, fl1: Level, fl2: Level, plain: bool) -> ScottKnottResult:
+    def group(
+        self, fit: Fit, which: Which, fl1: Level, fl2: Level, plain: bool
+    ) -> ScottKnottResult:
         means = fit._means(which, fl1, fl2, self.error, self.adjusted, plain_by_default=plain)
         result = scott_knott(means, **self.grouping)
         result._set(_digits=self.round, _id_trim=self.id_trim, _dispersion=self.dispersion)
@@ -216,8 +226,8 @@ def _from_release_1_1(
     if fl2 is None or len(variables) != len(levels) + 1:
         raise ArgumentError(
             "SK.nest needs a level for each factor but the compared one: which='A:B' with fl1 "
-            "compares B within a level of A; in the form of release 1.1, which='B:A' with fl2 does. "
-            f"Got which={which!r}, fl2={fl2!r}, fl3={fl3!r}."
+            "compares B within a level of A; in the form of release 1.1, which='B:A' with fl2 "
+            f"does. Got which={which!r}, fl2={fl2!r}, fl3={fl3!r}."
         )
     return variables[::-1], levels[0], levels[1] if len(levels) > 1 else None
 

@@ -27,7 +27,9 @@ def two_way(
         comparison = Comparison.of(fit._model.design, [given, compared], None, None, given=1)
         estimator, estimates, new_doubts = fit._estimate(comparison, error, adjusted, False)
         # Both directions leave out the same cells, so the second need not name them again.
-        doubts.extend(d for d in new_doubts if given == variables[0] or not d.startswith("Left out"))
+        doubts.extend(
+            d for d in new_doubts if given == variables[0] or not d.startswith("Left out")
+        )
         outer, inner = (f.codes[comparison.cells.rows[estimator.cells]] for f in comparison.factors)
         parts = np.split(np.arange(len(outer)), np.flatnonzero(np.diff(outer)) + 1)
         every = estimator.means(estimates, fit._response, list(dict.fromkeys(doubts)))

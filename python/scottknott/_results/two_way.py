@@ -75,7 +75,10 @@ class TwoWayResult(Result):
         row_groups, row_letters = along.groups_and_letters()
         column_groups, column_letters = down.groups_and_letters()
         by_row = np.lexsort((down.outer, down.inner))
-        letters = [column_letters[at] + upper.upper() for at, upper in zip(by_row, row_letters, strict=True)]
+        letters = [
+            column_letters[at] + upper.upper()
+            for at, upper in zip(by_row, row_letters, strict=True)
+        ]
         index = pd.MultiIndex.from_arrays([along.levels[along.outer], down.levels[along.inner]])
         columns = {"mean": along.means.values, "reps": along.means.reps}
         groups = {"column_group": column_groups[by_row], "row_group": row_groups}
@@ -87,7 +90,9 @@ class TwoWayResult(Result):
         along, cells = self._along, self.cells
         grid = np.full((len(along.levels), len(self._down.levels)), "-", dtype=object)
         pairs = zip(cells["mean"], cells["letter"], strict=True)
-        grid[along.outer, along.inner] = [f"{self._format_number(m)} {letter}" for m, letter in pairs]
+        grid[along.outer, along.inner] = [
+            f"{self._format_number(m)} {letter}" for m, letter in pairs
+        ]
         return pd.DataFrame(grid, index=along.levels, columns=self._down.levels)
 
     def _heading(self) -> str:
