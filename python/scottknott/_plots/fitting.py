@@ -1,5 +1,7 @@
 """Measuring text, so that labels are sized, turned or shortened and never overlap."""
 
+import os
+from collections import defaultdict
 from collections.abc import Sequence
 
 import matplotlib as mpl
@@ -34,20 +36,18 @@ def shortened(texts: Sequence[str], width: float, font: float) -> list[str]:
 
     Texts that would then look alike keep the part around their first difference instead.
     """
-    cut = [_cut(text, _room(text, width, font), None) for text in texts]
-    for short in {short for short in cut if cut.count(short) > 1}:
-        alike = [place for place, other in enumerate(cut) if other == short]
-        columns = zip(*(texts[place] for place in alike), strict=False)
-        differs = next((at for at, chars in enumerate(columns) if len(set(chars)) > 1), None)
-        for place in alike:
-            cut[place] = _cut(texts[place], _room(texts[place], width, font), differs)
-    return cut
-
-
-def _room(text: str, width: float, font: float) -> int:
-    """About how many of the text's characters fit."""
-    sample = text[:200]
-    return max(int(len(sample) * width / max(text_width(sample, font), 1.0)), 6)
+    wide = {text: own for text in texts if (own := text_width(text[:200], font)) > width}
+    if not wide:
+        return list(texts)
+    length = max(min(int(len(text[:200]) * width / own) for text, own in wide.items()), 8)
+    alike = defaultdict(list)
+    for text in wide:
+        alike[_cut(text, length, None)].append(text)
+    short = {}
+    for family in alike.values():
+        differs = len(os.path.commonprefix(family)) if len(family) > 1 else None
+        short |= {text: _cut(text, length, differs) for text in family}
+    return [short.get(text, text) for text in texts]
 
 
 def _cut(text: str, length: int, keep: int | None) -> str:

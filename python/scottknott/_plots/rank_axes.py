@@ -124,9 +124,9 @@ class RankAxes:
         xlim = (1 - margin, slots.count + margin)
         if self._options.xlim is not None:
             left, right = r_style.limits("xlim", self._options.xlim)
-            # R pads its limits too; without that, the marks at the ends would be cut in half.
+            # A limit that falls on a treatment moves out, or its mark would be cut in half.
             pad = math.copysign(0.5, right - left)
-            xlim = (left - pad, right + pad)
+            xlim = (left - pad * (left in slots.x), right + pad * (right in slots.x))
         self.visible = np.flatnonzero((slots.x > min(xlim)) & (slots.x < max(xlim)))
         self.ax = axes_for(ax, self._figure_size())
         self.ax.set_xlim(xlim)
@@ -232,7 +232,7 @@ class RankAxes:
             self._shade_groups(x[starts] - 0.5, x[stops - 1] + 0.5)
         top = self.ax.secondary_xaxis("top")
         top.spines["top"].set_visible(False)
-        top.tick_params(length=0)
+        top.tick_params(length=3 if self.crowded else 0)
         font, rotation = min(self._font, max(self.slot_width / LINE_HEIGHT, 7.0)), 0
         if self.crowded:
             font = min(self._font, 9.0)
@@ -248,6 +248,8 @@ class RankAxes:
         if self.crowded:
             room = (font if rotation else width) + _GAP
             kept = _spaced(x * self.slot_width, stops - starts, room)
+            if len(kept) < len(letters):
+                top.set_xlabel("Not every letter has room; see the table", size=0.8 * font)
             x, letters = x[kept], letters[kept]
         top.set_xticks(x, list(map(plain, letters)), size=font, rotation=rotation, **PLAIN)
 
@@ -265,7 +267,8 @@ class RankAxes:
         reps = self._slots.table["reps"].to_numpy()[self.visible]
         font = min(0.8 * self._font, max(0.7 * self.slot_width, SMALLEST_FONT))
         style: dict[str, Any] = {"va": "bottom", "alpha": 0.75, "clip_on": True, "gid": "reps"}
-        for prefix in () if self.crowded else ("n = ", ""):
+        needless = reps.min() == reps.max() and font < 0.8 * self._font
+        for prefix in () if self.crowded or needless else ("n = ", ""):
             texts = [prefix + _count(number) for number in reps]
             if widest(texts, font) + (2 * _GAP if prefix else 2) < self.slot_width:
                 place = self.ax.get_xaxis_transform()

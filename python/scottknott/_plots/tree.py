@@ -77,16 +77,20 @@ def plot_tree(result: ScottKnottResult, ax: Axes | None = None, /, **given: Any)
     )
 
     rows = min(asked or _MOST_ROWS, result.n_groups)
-    ax = axes_for(ax, (8.0 if rows < 8 else 10.0, min(1.0 + rows * _ROW * cex / 72, 200.0)))
+    new_figure = ax is None
+    ax = axes_for(ax, (6.4 if rows < 8 else 8.5, min(0.8 + rows * _ROW * cex / 72, 200.0)))
+    ax.set_axis_off()
+    if options.title is not None:
+        ax.set_title(plain(options.title), **PLAIN)
+    if new_figure:
+        # The layout settles how much room there is for names.
+        ax.figure.canvas.draw()
     width, height = size_in_points(ax)
     tree = _Tree(result, asked or max(min(int(height / _TIGHTEST_ROW / cex), _MOST_ROWS), 2))
     font = min(0.9 * cex * tick_font(), 0.62 * height / len(tree.leaves), width / 40)
     ax.set(xlim=(0, 1), ylim=(len(tree.leaves) - 0.5, -0.5))
-    ax.set_axis_off()
     tips = _draw_branches(ax, tree, slots, font, width)
     _write_leaves(ax, tree, slots, tips, font, width)
-    if options.title is not None:
-        ax.set_title(plain(options.title), **PLAIN)
     return ax
 
 
@@ -131,7 +135,7 @@ def _write_leaves(
             body = f"{groups:,} groups, {leaf.stop - leaf.start:,} means"
         else:
             test = f" ({_p_text(tree.pvalues[leaf])})" if leaf in tree.pvalues else ""
-            room = (1 - body_x) * width - text_width(test, font)
+            room = 0.96 * (1 - body_x) * width - text_width(test, font)
             body = _members(slots, leaf, room, font) + test
         _write(ax, head_x, row, head, font, "letter", weight="bold")
         _write(ax, body_x, row, body, font, "members")
@@ -147,7 +151,9 @@ def _members(slots: Slots, leaf: _Run, room: float, font: float) -> str:
 
     if len(names) == size and text_width(whole := ", ".join(names), font) <= room:
         return whole
-    text = shortened(names[:1], room - text_width(rest(1), font), font)[0] + rest(1)
+    # Other names show which part of a long one tells it apart.
+    others = list(map(one_line, slots.names[:5]))
+    text = shortened(names[:1] + others, room - text_width(rest(1), font), font)[0] + rest(1)
     for shown in range(2, len(names) + 1):
         longer = ", ".join(names[:shown]) + rest(shown)
         if text_width(longer, font) > room:
@@ -157,7 +163,7 @@ def _members(slots: Slots, leaf: _Run, room: float, font: float) -> str:
 
 
 def _p_text(pvalue: float) -> str:
-    return f"p < {_SMALLEST_P:g}" if pvalue < _SMALLEST_P else f"p = {pvalue:.3g}"
+    return f"p < {_SMALLEST_P:g}" if pvalue < _SMALLEST_P else f"p = {pvalue:#.3g}"
 
 
 def _write(ax: Axes, x: float, y: float, text: str, font: float, gid: str, **style: Any) -> None:
