@@ -58,6 +58,7 @@ _ACCENTS = dict(
         strict=True,
     )
 )
+_GREEK_ACCENTS = {"\u0301": "acute", "\u0308": "ddot"}
 _SCRIPTS = {"<super>": "textsuperscript", "<sub>": "textsubscript"}
 _LIGATURE = re.compile(r"([-',])(?=\1)")
 
@@ -102,6 +103,8 @@ def _spell_parts(char: str) -> str | None:
     if tag is None and parts[-1] in _ACCENTS:
         base = {"i": r"\i", "j": r"\j"}.get(parts[0]) if parts[-1] < "\u0320" else None
         base = base or _spell(parts[0])
+        if base and base.startswith("$") and parts[-1] in _GREEK_ACCENTS:
+            return f"$\\{_GREEK_ACCENTS[parts[-1]]}{{{base.strip('$')}}}$"
         return base and f"\\{_ACCENTS[parts[-1]]}{{{base}}}"
     spellings = [_spell(part) for part in parts]
     if None in spellings:

@@ -17,7 +17,8 @@ from scottknott._means.origin import Observations
 from scottknott._plots import r_style
 from scottknott._plots.canvas import PLAIN, plain
 from scottknott._plots.fitting import tick_font
-from scottknott._plots.rank_axes import ALIASES, RankAxes, RankOptions, Slots
+from scottknott._plots.rank_axes import RankAxes
+from scottknott._plots.slots import ALIASES, RankOptions, Slots
 from scottknott._results.ranked import RankedMeans
 
 _CORNERS: dict[str, Any] = {

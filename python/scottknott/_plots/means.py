@@ -10,7 +10,8 @@ from scottknott._arrays import Floats
 from scottknott._checks import check_choice, check_sig_level
 from scottknott._errors import DataError
 from scottknott._plots import r_style
-from scottknott._plots.rank_axes import ALIASES, RankAxes, RankOptions, Slots
+from scottknott._plots.rank_axes import RankAxes
+from scottknott._plots.slots import ALIASES, RankOptions, Slots
 from scottknott._results.dispersion import dispersion
 from scottknott._results.ranked import RankedMeans
 

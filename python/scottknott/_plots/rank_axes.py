@@ -25,94 +25,12 @@ from scottknott._plots.fitting import (
     tick_font,
     widest,
 )
+from scottknott._plots.slots import Slots
 from scottknott._results.ranked import Grouping, RankedMeans
 
-ALIASES = {"main": "title", "las": "id_las"}
 # A new figure widens until it holds this many names.
 _MOST_NAMES = 120
-# Past this many marks, a vector file holds them as an image and stays small.
-_MOST_VECTOR_MARKS = 2_000
 _GAP = 4.0
-
-
-@dataclass(frozen=True)
-class RankOptions:
-    """The options that `plot` and `boxplot` share."""
-
-    result: bool = True
-    replicates: bool = True
-    col: Any = None
-    title: str | None = None
-    xlab: str | None = None
-    ylab: str | None = None
-    xlim: Any = None
-    ylim: Any = None
-    axisx: bool = True
-    axisy: bool = True
-    id_lab: Any = None
-    id_las: int | None = None
-    id_col: bool = False
-    cex: float = 1.0
-    cex_axis: float = 1.0
-    cex_lab: float = 1.0
-    cex_main: float = 1.0
-    lwd: float = 1.0
-
-    def __post_init__(self) -> None:
-        for name in ("cex", "cex_axis", "cex_lab", "cex_main", "lwd"):
-            r_style.magnification(name, getattr(self, name))
-        for name in ("xlim", "ylim"):
-            if getattr(self, name) is not None:
-                r_style.limits(name, getattr(self, name))
-        if self.id_las is not None:
-            check_integer("id_las", self.id_las, 0, 3)
-
-
-class Slots:
-    """The treatments of a result at x = 1, 2, ..., as in R. Building it checks the options."""
-
-    def __init__(self, result: RankedMeans, options: RankOptions) -> None:
-        self.result, self.options, self.table = result, options, result.table
-        self.count = len(self.table)
-        self.x = np.arange(1.0, self.count + 1)
-        self.groups: Ints = np.zeros(self.count, dtype=int)
-        if isinstance(result, Grouping):
-            self.groups = self.table["group"].to_numpy() - 1
-        self.colors: Floats = to_rgba_array(PALETTE)[self.groups % len(PALETTE)]
-        self.colors = self.colors_of("col", options.col)
-        self.names = self._names(options.id_lab)
-        self.rasterized = self.count > _MOST_VECTOR_MARKS
-
-    def colors_of(self, name: str, values: Any, usual: Any = None) -> Floats:
-        """A colour for each treatment, from one for each treatment or each group.
-
-        Without `values` they are the `usual` colour or, without that, those of the points.
-        """
-        if values is None and usual is None:
-            return self.colors
-        colors = r_style.colors(name, usual if values is None else values)
-        by_group = len(colors) != self.count and isinstance(self.result, Grouping)
-        return colors[(self.groups if by_group else np.arange(self.count)) % len(colors)]
-
-    def _names(self, id_lab: Any) -> Any:
-        levels = self.table.index
-        if id_lab is None:
-            trim = getattr(self.result, "_id_trim", None)
-            return [str(level)[:trim] for level in levels] if trim else levels
-        if isinstance(id_lab, Mapping):
-            if unknown := [key for key in id_lab if key not in levels]:
-                raise ArgumentError(
-                    f"id_lab names {listing(unknown)}, but the treatments are {listing(levels)}."
-                    f"{did_you_mean(unknown[0], levels)}"
-                )
-            return [id_lab.get(level, level) for level in levels]
-        names = r_style.as_list("id_lab", id_lab)
-        if len(names) != self.count:
-            raise ArgumentError(
-                f"id_lab has {len(names):,} names for {self.count:,} treatments. Give one for "
-                "each, from the highest mean to the lowest, or a dict from old name to new."
-            )
-        return names
 
 
 class RankAxes:
@@ -224,7 +142,7 @@ class RankAxes:
 
     def _write_letters(self) -> None:
         """Letters over each treatment where they fit, or else over each run that shares them."""
-        letters = self._slots.table["letter"].iloc[self.visible].to_numpy()
+        letters = self._slots.letters(self.visible)
         x = self._slots.x[self.visible]
         starts = np.flatnonzero(np.r_[True, letters[1:] != letters[:-1]])
         stops = np.r_[starts[1:], len(letters)]
@@ -237,8 +155,8 @@ class RankAxes:
         if self.crowded:
             font = min(self._font, 9.0)
             x, letters = (x[starts] + x[stops - 1]) / 2, letters[starts]
-        width = text_width(max(letters, key=len), font) * 1.1
-        if width > (3 * font if self.crowded else self.slot_width - 1):
+        width = widest(sorted(set(letters), key=len)[-_MOST_NAMES:], font)
+        if width > (3 * font if self.crowded else 0.85 * self.slot_width):
             turned = font if self.crowded else min(font, self.slot_width / LINE_HEIGHT)
             font, rotation, width = turned, 90, width * turned / font
         if rotation and width > 0.5 * self._height:

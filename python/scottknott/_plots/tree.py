@@ -12,7 +12,7 @@ from scottknott._checks import check_integer
 from scottknott._plots import r_style
 from scottknott._plots.canvas import PLAIN, axes_for, plain, size_in_points
 from scottknott._plots.fitting import one_line, shortened, text_width, tick_font
-from scottknott._plots.rank_axes import RankOptions, Slots
+from scottknott._plots.slots import RankOptions, Slots
 from scottknott._results.scott_knott import ScottKnottResult
 
 # Sizes are in points. A row holds a leaf and, between two leaves, the p-value of their split.
