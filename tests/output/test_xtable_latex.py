@@ -54,7 +54,16 @@ def printed(folder):
 def test_awkward_labels_print_with_no_package(tmp_path):
     compile_latex(tmp_path, table_of(AWKWARD, caption=" ".join(AWKWARD), label="tab:a_b"))
     table = printed(tmp_path).partition("Table 1")[0]
-    for text in ["1 & 5%", "[first]", "*second", "[third", "a<b>c|d", "two lines", "--dashes", "αβγ"]:
+    for text in [
+        "1 & 5%",
+        "[first]",
+        "*second",
+        "[third",
+        "a<b>c|d",
+        "two lines",
+        "--dashes",
+        "αβγ",
+    ]:
         assert text in table
 
 

@@ -54,7 +54,9 @@ def test_labels_stay_text(method, settings):
     result = trial(len(AWKWARD), 300.0, tuple(AWKWARD))
     svg = io.StringIO()
     with mpl.rc_context({"svg.fonttype": "none", **settings}):
-        getattr(result, method)(new_axes((9, 5)), title="$5 or $6").figure.savefig(svg, format="svg")
+        getattr(result, method)(new_axes((9, 5)), title="$5 or $6").figure.savefig(
+            svg, format="svg"
+        )
     drawn = {node.text for node in ElementTree.fromstring(svg.getvalue()).findall(".//{*}text")}
     assert drawn >= {*AWKWARD, "$5 or $6"}
 

@@ -8,6 +8,7 @@ from scottknott._checks import check_choice
 from scottknott._errors import ArgumentError, listing, warn
 from scottknott._output.cells import Cells
 from scottknott._output.latex_text import latex_text, unprintable
+from scottknott._r_names import check_flag
 
 # A tabular cannot break across pages, and what runs off the page is lost without an error.
 _ROWS_ON_A_PAGE = 36
@@ -28,6 +29,8 @@ class LatexStyle:
     sanitize_text_function: Callable[[str], str] | None = None
 
     def __post_init__(self) -> None:
+        check_flag("floating", self.floating)
+        check_flag("booktabs", self.booktabs)
         floats = ("table", "table*", "sidewaystable")
         check_choice("floating_environment", self.floating_environment, floats)
         check_choice("caption_placement", self.caption_placement, ("bottom", "top"))

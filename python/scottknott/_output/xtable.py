@@ -13,7 +13,7 @@ from scottknott._frozen import Frozen
 from scottknott._output.cells import Cells, Digits, frame_cells
 from scottknott._output.latex_table import LatexStyle, latex_table
 from scottknott._output.web_table import html_table, markdown_table
-from scottknott._r_names import undotted
+from scottknott._r_names import check_flag, undotted
 from scottknott._results.base import Result
 from scottknott._results.ranked import RankedMeans
 
@@ -62,8 +62,10 @@ class XTable(Frozen):
         **latex_style: Any,
     ) -> None:
         cells = frame_cells(frame, digits, format_number, str(NA_string), align)
+        if not check_flag("include_colnames", include_colnames):
+            cells = dataclasses.replace(cells, header=[])
         self._set(
-            _cells=cells if include_colnames else dataclasses.replace(cells, header=[]),
+            _cells=cells,
             _caption=None if caption is None else str(caption),
             _label=_checked_label(label),
             _notes=tuple(map(str, notes)),

@@ -1,8 +1,7 @@
 """Measuring text, so that labels are sized, turned or shortened and never overlap."""
 
-import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import matplotlib as mpl
 from matplotlib.font_manager import FontProperties
@@ -11,6 +10,8 @@ from matplotlib.textpath import text_to_path
 # Sizes are in points.
 SMALLEST_FONT = 5.0
 LINE_HEIGHT = 1.15
+# In characters.
+_SHORTEST = 8
 
 
 def tick_font() -> float:
@@ -39,15 +40,24 @@ def shortened(texts: Sequence[str], width: float, font: float) -> list[str]:
     wide = {text: own for text in texts if (own := text_width(text[:200], font)) > width}
     if not wide:
         return list(texts)
-    length = max(min(int(len(text[:200]) * width / own) for text, own in wide.items()), 8)
-    alike = defaultdict(list)
-    for text in wide:
-        alike[_cut(text, length, None)].append(text)
-    short = {}
-    for family in alike.values():
-        differs = len(os.path.commonprefix(family)) if len(family) > 1 else None
-        short |= {text: _cut(text, length, differs) for text in family}
+    length = max(min(int(len(text[:200]) * width / own) for text, own in wide.items()), _SHORTEST)
+    short = _cut_apart(wide, length)
+    while length > _SHORTEST and widest(list(short.values()), font) > width:
+        length -= 1
+        short = _cut_apart(wide, length)
     return [short.get(text, text) for text in texts]
+
+
+def _cut_apart(texts: Iterable[str], length: int) -> dict[str, str]:
+    alike = defaultdict(list)
+    for text in texts:
+        alike[_cut(text, length, None)].append(text)
+    short: dict[str, str] = {}
+    for family in alike.values():
+        columns = enumerate(zip(*family, strict=False))
+        differs = next((place for place, chars in columns if len(set(chars)) > 1), None)
+        short |= {text: _cut(text, length, differs) for text in family}
+    return short
 
 
 def _cut(text: str, length: int, keep: int | None) -> str:

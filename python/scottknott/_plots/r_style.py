@@ -16,7 +16,7 @@ from scottknott._arrays import Floats
 from scottknott._checks import is_number
 from scottknott._errors import ArgumentError, did_you_mean, listing
 from scottknott._plots.canvas import plain
-from scottknott._r_names import undotted
+from scottknott._r_names import check_flag, undotted
 
 _Options = TypeVar("_Options")
 _Rgba = tuple[float, float, float, float]
@@ -57,11 +57,14 @@ def read_options(
     kind: type[_Options], given: dict[str, Any], aliases: Mapping[str, str], function: str
 ) -> _Options:
     """Fill the dataclass `kind`; `aliases` maps other releases' names to its fields."""
-    fields = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
+    fields = {field.name: field for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
     options = undotted(given, [*fields, *aliases], function)
     spellings: dict[str, str] = {}
-    for spelling in options:
-        first = spellings.setdefault(aliases.get(spelling, spelling), spelling)
+    for spelling, value in options.items():
+        field = fields[aliases.get(spelling, spelling)]
+        if field.type in (bool, bool | None) and value is not field.default:
+            check_flag(spelling, value)
+        first = spellings.setdefault(field.name, spelling)
         if first != spelling:
             raise ArgumentError(f"{function}() got both {first!r} and {spelling!r}; give only one.")
     return kind(**{name: options[spelling] for name, spelling in spellings.items()})

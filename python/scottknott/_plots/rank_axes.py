@@ -1,32 +1,26 @@
 """Axes with one slot for each treatment, highest mean first: names below and letters above."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import to_rgba_array
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from scottknott._arrays import Floats, Ints
-from scottknott._checks import check_integer
-from scottknott._errors import ArgumentError, did_you_mean, listing
 from scottknott._plots import r_style
-from scottknott._plots.canvas import PALETTE, PLAIN, axes_for, plain, size_in_points
+from scottknott._plots.canvas import PLAIN, axes_for, plain, size_in_points
 from scottknott._plots.fitting import (
     LINE_HEIGHT,
     SMALLEST_FONT,
     one_line,
     shortened,
-    text_width,
     tick_font,
     widest,
 )
 from scottknott._plots.slots import Slots
-from scottknott._results.ranked import Grouping, RankedMeans
+from scottknott._results.ranked import Grouping
 
 # A new figure widens until it holds this many names.
 _MOST_NAMES = 120
