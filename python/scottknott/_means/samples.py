@@ -8,7 +8,7 @@ import pandas as pd
 
 from scottknott._arrays import Floats, Ints, read_only
 from scottknott._checks import check_column
-from scottknott._errors import DataError, DesignError, listing
+from scottknott._errors import ArgumentError, DataError, DesignError, listing
 from scottknott._means.means import Means, _checked_means
 from scottknott._means.origin import Observations, Origin
 
@@ -67,6 +67,8 @@ def wide_means(wide: Any, advice: str = "") -> Means:
 
 
 def long_means(data: pd.DataFrame, response: Hashable, which: Hashable) -> Means:
+    if response == which:
+        raise ArgumentError(f"which and response must be different columns; both are {which!r}.")
     values = observed_numbers(response, check_column(response, data))
     treatments = check_column(which, data)
     complete = ~np.isnan(values) & treatments.notna().to_numpy()
@@ -97,3 +99,13 @@ def sample_means(
         notes=(f"Rows left out for a missing value: {dropped:,}.",) if dropped else (),
     )
     return Means._trusted(centres, labels, reps, mse, df, source)
+
+
+def sample_variances(means: Means) -> Floats | None:
+    """The variance of each sample, if known; that of a constant sample is exactly 0."""
+    variances, observations = means._sample_variances, means._origin.observations
+    if variances is None or observations is None:
+        return variances
+    least, greatest = observations.extremes(len(means))
+    exact: Floats = variances * (least < greatest)
+    return exact

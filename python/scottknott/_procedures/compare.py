@@ -1,5 +1,6 @@
 """Multiple comparisons of means."""
 
+import functools
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from scottknott._errors import ArgumentError, DesignError, listing
 from scottknott._means.means import Means
 from scottknott._means.samples import long_means, wide_means
 from scottknott._procedures.evidence import check_control, check_size, comparison
-from scottknott._procedures.pair_tests import PAIR_TESTS
+from scottknott._procedures.pair_tests import PAIR_TESTS, PairTest
 from scottknott._procedures.scott_knott import scott_knott
 from scottknott._results.comparison import SideBySide
 from scottknott._results.ranked import RankedMeans
@@ -79,12 +80,18 @@ def compare(
     if any(name in PAIR_TESTS for name in methods):
         _check_comparable(means)
     results: dict[str, RankedMeans] = {
-        name: comparison(means, name, PAIR_TESTS[name](len(means), means.df, sig_level), position)
+        name: comparison(means, name, _pair_test(name, len(means), means.df, sig_level), position)
         if name in PAIR_TESTS
         else scott_knott(means, sig_level=sig_level)
         for name in methods
     }
     return results[method] if isinstance(method, str) else SideBySide(results)
+
+
+# The traits of one trial share their critical values.
+@functools.lru_cache(maxsize=64)
+def _pair_test(method: str, count: int, df: float, sig_level: float) -> PairTest:
+    return PAIR_TESTS[method](count, df, sig_level)
 
 
 def _checked_methods(method: Any) -> list[str]:
