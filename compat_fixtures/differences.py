@@ -1,0 +1,79 @@
+"""Lists where two answers differ."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+# A number far below the rest of its column is mostly rounding error, so it is judged on this
+# share of the column's largest number.
+FLOOR = 1e-4
+
+
+def differences(theirs, ours, tolerance):
+    """One line for each cell of R's answer that ours does not match."""
+    return [
+        f"{name}{line}"
+        for name, table in theirs.items()
+        for line in _table_differences(name, table, ours[name], tolerance)
+    ]
+
+
+def _table_differences(name, theirs, ours, tolerance):
+    theirs, ours = (_with_common_names(name, table) for table in (theirs, ours))
+    other_order = f": R has rows {list(theirs.index)}, scottknott {list(ours.index)}"
+    if sorted(theirs.index) != sorted(ours.index):
+        yield other_order
+        return
+    if not _same_order(name, theirs, ours.index, tolerance):
+        yield other_order
+    ours = ours.loc[theirs.index]
+    for column in theirs:
+        if column not in ours:
+            yield f": scottknott has no column {column}"
+            continue
+        for row in theirs.index[~_agree(column, theirs, ours, tolerance)]:
+            expected, found = theirs.at[row, column], ours.at[row, column]
+            yield f"[{row}, {column}]: R {expected}, scottknott {found}"
+
+
+def _with_common_names(name, table):
+    if name == "anova":
+        return table.rename(index=lambda term: re.sub(r"[` ]", "", term))
+    if name == "variances":
+        # lme4 calls the inner term of (1|a/b) "b:a".
+        return table.rename(
+            index=lambda term: ":".join(sorted(re.sub("[`()]", "", term).split(":")))
+        )
+    return table
+
+
+def _same_order(name, theirs, our_rows, tolerance):
+    if name == "means":
+        # Rounding error decides the order of R's tied means.
+        return _close(theirs["mean"], theirs["mean"].loc[our_rows], tolerance).all()
+    # lme4 sorts its terms by their number of levels.
+    return name == "variances" or theirs.index.equals(our_rows)
+
+
+def _agree(column, theirs, ours, tolerance):
+    expected, found = theirs[column], ours[column]
+    if column == "clus":
+        return np.array([_sides(a) == _sides(b) for a, b in zip(expected, found, strict=True)])
+    if not pd.api.types.is_numeric_dtype(expected):
+        return expected.to_numpy(str) == found.to_numpy(str)
+    if column == "rounded":
+        # A mean half way between two roundings may go to either.
+        halfway = _close(theirs["mean"], (expected + found) / 2, tolerance)
+        return _close(expected, found, tolerance) | halfway
+    return _close(expected, found, tolerance, scale=1.0 if column == "pvalue" else None)
+
+
+def _sides(cut):
+    return [sorted(side.split()) for side in cut.split(",")]
+
+
+def _close(expected, found, tolerance, scale=None):
+    expected, found = np.asarray(expected, float), np.asarray(found, float)
+    scale = scale or np.abs(expected[np.isfinite(expected)]).max(initial=0)
+    return np.isclose(found, expected, tolerance, tolerance * FLOOR * scale, equal_nan=True)
