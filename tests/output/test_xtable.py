@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 import scottknott as sk
-from scottknott._means.samples import long_means
 from scottknott._output.xtable import render_frame
 
 
@@ -82,11 +81,11 @@ def test_html_labels_stay_text():
 @pytest.mark.parametrize("type", ["latex", "html", "markdown"])
 def test_notes_travel_with_the_table(type):
     data = pd.DataFrame({"gen": list("aabbb"), "y": [1, 2, 8, 9, None]})
-    result = sk.scott_knott(long_means(data, "y", "gen"), sig_level=0.01)
+    result = sk.SK("y ~ gen", data, sig_level=0.01)
     text = str(result.xtable(type=type))
     assert result.notes[0] in text
     assert "0.01" in text
-    assert "Error mean square: 0.5 on 2 df" in text
+    assert "0.5 on 2 df" in text
 
 
 def test_unlabelled_means_keep_their_numbers():
@@ -126,6 +125,25 @@ def test_two_way_and_empty_frames():
     cells = pd.DataFrame([["1 aA"]], pd.Index(["p1"], name="P"), pd.Index(["n1"], name="N"))
     assert "P / N & n1" in render_frame(cells, "latex")
     assert render_frame(pd.DataFrame({"a": []}), "markdown") == "|   a |\n| --: |\n"
+
+
+def test_digits_reach_the_cells_of_a_two_way_table():
+    data = sk.datasets.load("split_plot")
+    slices = sk.SK.slices("y ~ blk + P*SP + Error(blk/P)", data, which="P:SP")
+    mean = data.query("P == 'p1' and SP == 'sp1'")["y"].mean()
+    assert f"p1 & {mean:.4f} " in str(slices.xtable(digits=4))
+    assert f"p1 & {mean:.2f} " in str(slices.xtable())
+
+
+def test_file_is_replaced_or_appended_to(tmp_path):
+    path = tmp_path / "table.tex"
+    path.write_text("old")
+    first = grouped({"Água": 2, "z": 1}).xtable(file=path)
+    second = grouped([1, 2]).xtable(file=str(path), append=True)
+    with pytest.raises(sk.ScottKnottError, match="Cannot write"):
+        grouped([1, 2]).xtable(file=path / "inside")
+    assert path.read_text("utf-8") == f"{first}{second}"
+    assert list(tmp_path.iterdir()) == [path]
 
 
 def test_pickles(result):

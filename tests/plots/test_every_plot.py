@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import pickle
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -68,6 +69,13 @@ def test_constant_response(method, ax):
 
 
 @every_plot
+def test_figures_pickle_and_need_no_transparency(result, method, ax, caplog):
+    figure = pickle.loads(pickle.dumps(getattr(result, method)(ax).figure))
+    figure.savefig(io.BytesIO(), format="eps")
+    assert "transparency" not in caplog.text
+
+
+@every_plot
 def test_global_state_is_left_alone(result, method):
     current = plt.gca()
     before = mpl.rcParams.copy()
@@ -113,6 +121,7 @@ print("pyplot:", "matplotlib.pyplot" in sys.modules)
         ("plot", {"id_lab": {"a": "x"}}, "Did you mean 'A'"),
         ("plot", {"id_las": 5}, "0 to 3"),
         ("plot", {"ylim": (1, np.nan)}, "two different numbers"),
+        ("plot", {"xlim": (50, 60)}, "x = 1 to 4"),
         ("plot", {"cex": 0}, "above 0"),
         ("plot", {"result": "FALSE"}, "True or False"),
         ("plot", {"ax": "sd"}, "one matplotlib Axes"),

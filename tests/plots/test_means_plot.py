@@ -5,6 +5,7 @@ from scipy import stats
 
 import scottknott as sk
 from scottknott._plots.canvas import PALETTE
+from scottknott._plots.slots import _with_ranges
 from tests.plots.trials import SAMPLES, ends, letters, names, new_axes, parts, trial, words
 
 RANKED = [np.array(SAMPLES[name]) for name in "BCDA"]
@@ -123,6 +124,21 @@ def test_colours(result, ax, color, code):
     assert set(point_colors(result.plot(ax, col=color))) == {code}
 
 
+def test_a_slice_of_a_split_plot(ax):
+    data = sk.datasets.load("split_plot")
+    sk.SK("y ~ blk + P*SP + Error(blk/P)", data, which="P:SP", fl1=2).plot(ax)
+    ranges = data[data["P"] == "p2"].groupby("SP", observed=True)["y"].agg(["min", "max"])
+    drawn = [name.removeprefix("p2/") for name in names(ax)]
+    np.testing.assert_array_equal(ends(ax, "dispersion"), ranges.loc[drawn])
+
+
+def test_release_1_2_chooses_bars_and_names_in_the_call(ax):
+    data = sk.datasets.load("rcbd")
+    sk.SK(data, model="yield ~ block + gen", which="gen", dispersion="s", id_trim=2).plot(ax)
+    assert ax.get_ylabel() == "yield (mean ± SD)"
+    assert set(names(ax)) == {"G0", "G1"}
+
+
 def test_names_by_dict(result, ax):
     assert names(result.plot(ax, id_lab={"A": "control"})) == ["B", "C", "D", "control"]
 
@@ -163,8 +179,6 @@ def test_long_letters_become_ranges(count):
 
 
 def test_ranges_keep_their_gaps():
-    from scottknott._plots.slots import _with_ranges
-
     assert _with_ranges(list("abcdfhijk")) == "a–d,f,h–k"
     assert _with_ranges(list("abde")) == "abde"
     assert _with_ranges(["ay", "az", "ba", "bb", "bd"]) == "ay–bb,bd"

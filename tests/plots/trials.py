@@ -9,7 +9,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import scottknott as sk
-from scottknott._means.samples import long_means
 
 AWKWARD = ["$x^2$", "_a", "A_1 & 5%", r"$\nosuchcommand$", r"a\$b", "Água α"]
 # In level order; the means are 5, 21, 20 and 6, in the groups B, C and D, A.
@@ -18,7 +17,7 @@ SAMPLES = {"A": [4, 5, 6], "B": [19, 20, 24], "C": [18, 22], "D": [5, 5, 6, 8]}
 
 def from_samples(samples):
     rows = [(name, value) for name, values in samples.items() for value in values]
-    return sk.scott_knott(long_means(pd.DataFrame(rows, columns=["gen", "y"]), "y", "gen"))
+    return sk.SK("y ~ gen", pd.DataFrame(rows, columns=["gen", "y"]), which="gen")
 
 
 @functools.cache

@@ -11,7 +11,7 @@ from scottknott._checks import check_column, check_integer, is_number
 from scottknott._errors import ArgumentError
 
 Digits = int | Mapping[Any, int] | None
-_MOST_DIGITS = 20
+MOST_DIGITS = 20
 
 
 @dataclass(frozen=True)
@@ -62,13 +62,13 @@ def _places_by_column(digits: Digits, frame: pd.DataFrame) -> dict[Any, int]:
     if isinstance(digits, Mapping):
         for name in digits:
             check_column(name, frame)
-        return {name: check_integer("digits", digits[name], 0, _MOST_DIGITS) for name in digits}
+        return {name: check_integer("digits", digits[name], 0, MOST_DIGITS) for name in digits}
     if not is_number(digits):
         raise ArgumentError(
             f"digits must be a whole number, or a dict by column such as {{'mean': 1}}; "
             f"got {digits!r}."
         )
-    return dict.fromkeys(frame.columns, check_integer("digits", digits, 0, _MOST_DIGITS))
+    return dict.fromkeys(frame.columns, check_integer("digits", digits, 0, MOST_DIGITS))
 
 
 def _cell(value: Any, format_number: Callable[[float], str]) -> str:

@@ -1,5 +1,6 @@
 """Tables for a paper, as LaTeX, HTML or Markdown."""
 
+import copy
 import dataclasses
 import re
 from collections.abc import Callable, Sequence
@@ -7,11 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from scottknott._checks import check_choice
+from scottknott._checks import check_choice, check_integer, is_number
 from scottknott._errors import ArgumentError
 from scottknott._frozen import Frozen
-from scottknott._output.cells import Cells, Digits, frame_cells
+from scottknott._output.cells import MOST_DIGITS, Cells, Digits, frame_cells
 from scottknott._output.latex_table import LatexStyle, latex_table
+from scottknott._output.saving import save_text
 from scottknott._output.web_table import html_table, markdown_table
 from scottknott._r_names import check_flag, undotted
 from scottknott._results.base import Result
@@ -23,6 +25,7 @@ _WITHOUT_EFFECT = ("include_rownames", "comment", "timestamp", "auto")
 _OPTIONS = (
     *("caption", "label", "digits", "align", "notes", "type", "include_colnames", "NA_string"),
     *(field.name for field in dataclasses.fields(LatexStyle)),
+    *("file", "append"),
     *_WITHOUT_EFFECT,
 )
 
@@ -34,9 +37,9 @@ class XTable(Frozen):
 
     >>> frame = pd.DataFrame({"mean": [12.345]}, index=pd.Index(["A|B"], name="gen"))
     >>> print(XTable(frame, digits=1).to_markdown())
-    | gen   | mean |
-    | :---- | ---: |
-    | A\\|B  | 12.3 |
+    | gen  | mean |
+    | :--- | ---: |
+    | A\\|B | 12.3 |
     """
 
     _cells: Cells
@@ -103,10 +106,23 @@ def result_table(result: Result, /, **options: Any) -> XTable:
     options = undotted(options, _OPTIONS, "xtable")
     options = {name: value for name, value in options.items() if name not in _WITHOUT_EFFECT}
     options["notes"] = _chosen_notes(result, options.get("notes", True))
-    table = result.table
-    if isinstance(result, RankedMeans) and table.index.name is None:
-        table = table.rename_axis("treatment")
-    return XTable(table, format_number=result._format_number, **options)
+    file, append = options.pop("file", None), check_flag("append", options.pop("append", False))
+    frame = _frame(result, options.get("digits"))
+    table = XTable(frame, format_number=result._format_number, **options)
+    if file is not None and file != "":
+        save_text(file, str(table), append)
+    return table
+
+
+def _frame(result: Result, digits: Any) -> pd.DataFrame:
+    if isinstance(result, RankedMeans):
+        table = result.table
+        return table.rename_axis("treatment") if table.index.name is None else table
+    if is_number(digits):
+        # Its cells may be text with numbers inside, which only the result can write again.
+        result = copy.copy(result)
+        result._set(_digits=check_integer("digits", digits, 0, MOST_DIGITS))
+    return result.table
 
 
 def _chosen_notes(result: Result, notes: Any) -> Sequence[str]:

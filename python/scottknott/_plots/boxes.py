@@ -145,7 +145,7 @@ def _boxes(result: RankedMeans, reach: float) -> _Boxes:
 
 def _draw_boxes(frame: RankAxes, slots: Slots, boxes: _Boxes, half: float, edges: Floats) -> None:
     x, width = slots.x, frame.line_width
-    whisker = {"colors": edges * [1, 1, 1, 0.2 if frame.crowded else 1], "linewidths": width}
+    whisker = {"colors": frame.tinted(edges, frame.bar_strength), "linewidths": width}
     frame.segments(x, boxes.low, x, boxes.lower_hinge, gid="lower whiskers", **whisker)
     frame.segments(x, boxes.upper_hinge, x, boxes.high, gid="upper whiskers", **whisker)
     corners_x = x[:, np.newaxis] + [-half, -half, half, half]
@@ -153,7 +153,7 @@ def _draw_boxes(frame: RankAxes, slots: Slots, boxes: _Boxes, half: float, edges
     chosen = slots.options.col is not None
     bodies = PolyCollection(
         list(np.stack([corners_x, corners_y], axis=-1)),
-        facecolors=slots.colors * [1, 1, 1, 1 if chosen else 0.3],
+        facecolors=frame.tinted(slots.colors, 1 if chosen else 0.3),
         edgecolors=edges,
         linewidths=width,
         rasterized=slots.rasterized,

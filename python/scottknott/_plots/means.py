@@ -72,8 +72,7 @@ def plot_means(result: RankedMeans, ax: Axes | None = None, /, **given: Any) -> 
         left = frame.ax.get_xlim()[0]
         frame.segments(left, means, x, means, linewidths=0.8, gid="yl", zorder=1, **reference_style)
     if ends:
-        # Crowded bars merge into a band, which is kept pale so that the means show through it.
-        faded = bar_colors * [1, 1, 1, 0.25 if frame.crowded else 1]
+        faded = frame.tinted(bar_colors, frame.bar_strength)
         style = {"colors": faded, "linestyles": bar_types, "linewidths": frame.line_width}
         frame.segments(x, ends[0], x, ends[1], gid="dispersion", **style)
     frame.marks(x, means, slots.colors, symbols, gid="means")

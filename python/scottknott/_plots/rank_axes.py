@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from scottknott._arrays import Floats, Ints
+from scottknott._errors import ArgumentError
 from scottknott._plots import r_style
 from scottknott._plots.canvas import PLAIN, axes_for, plain, size_in_points
 from scottknott._plots.fitting import (
@@ -40,20 +42,34 @@ class RankAxes:
             pad = math.copysign(0.5, right - left)
             xlim = (left - pad * (left in slots.x), right + pad * (right in slots.x))
         self.visible = np.flatnonzero((slots.x > min(xlim)) & (slots.x < max(xlim)))
+        if not len(self.visible):
+            raise ArgumentError(
+                f"xlim={self._options.xlim!r} shows no treatment. They stand at x = 1 to "
+                f"{slots.count:,}, highest mean first; ylim limits the means."
+            )
         self.ax = axes_for(ax, self._figure_size())
         self.ax.set_xlim(xlim)
         width, self._height = size_in_points(self.ax)
         self.slot_width = width / abs(xlim[1] - xlim[0])
         self._font = tick_font() * self._options.cex_axis
         self.crowded = self.slot_width < SMALLEST_FONT * LINE_HEIGHT
-        self.line_width = self._options.lwd * float(np.clip(self.slot_width / 8, 0.3, 1.3))
+        self.line_width = self._options.lwd * float(np.clip(self.slot_width / 8, 0.7, 1.3))
+        # Crowded bars merge into a band, which is kept pale so that the means show through it.
+        self.bar_strength = 0.35 if self.crowded else 1.0
 
     def _figure_size(self) -> tuple[float, float]:
         shown = len(self.visible)
         if shown > _MOST_NAMES:
             return 10.0, 4.8
-        longest = max((len(str(self._slots.names[rank])) for rank in self.visible), default=0)
+        longest = max((len(str(self._slots.names[rank])) for rank in self.visible))
         return max(6.4, 1.0 + 0.15 * shown), 4.8 + 0.07 * float(np.clip(longest - 10, 0, 30))
+
+    def tinted(self, colors: Any, strength: float) -> Floats:
+        """Mix colours with the background; transparency would pile up, and EPS has none."""
+        *background, opacity = to_rgba(self.ax.get_facecolor())
+        mixed: Floats = to_rgba_array(colors).copy()
+        mixed[:, :3] += (1 - strength) * ((background if opacity else 1.0) - mixed[:, :3])
+        return mixed
 
     def segments(self, x0: Any, y0: Any, x1: Any, y1: Any, **style: Any) -> LineCollection:
         """Draw a line for each treatment."""
@@ -91,11 +107,11 @@ class RankAxes:
             ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
             ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
             ax.tick_params(axis="x", labelsize=self._font)
-        elif len(self.visible):
+        else:
             self._write_names()
-        if options.result and len(self.visible):
+        if options.result:
             self._write_letters()
-        if options.replicates and len(self.visible):
+        if options.replicates:
             self._write_replicates()
         factor = self._slots.table.index.name or "Treatment"
         xlab = f"{factor}, by rank of its mean" if self.crowded else factor
@@ -109,7 +125,7 @@ class RankAxes:
                 text.set_fontsize(float(text.get_fontsize()) * cex)
 
     def _ylim(self, heights: list[Floats]) -> tuple[float, float]:
-        shown = np.stack(heights)[:, self.visible if len(self.visible) else slice(None)]
+        shown = np.stack(heights)[:, self.visible]
         shown = shown[np.isfinite(shown)]
         low, high = shown.min(), shown.max()
         span = max(high - low, abs(high) * 1e-12) if high > low else abs(high) or 1.0
@@ -142,7 +158,8 @@ class RankAxes:
         stops = np.r_[starts[1:], len(letters)]
         if isinstance(self._slots.result, Grouping):
             self._shade_groups(x[starts] - 0.5, x[stops - 1] + 0.5)
-        top = self.ax.secondary_xaxis("top")
+        # The default functions are lambdas, which would keep the figure from pickling.
+        top = self.ax.secondary_xaxis("top", functions=(np.asarray, np.asarray))
         top.spines["top"].set_visible(False)
         top.tick_params(length=3 if self.crowded else 0)
         font, rotation = min(self._font, max(self.slot_width / LINE_HEIGHT, 7.0)), 0
@@ -171,14 +188,14 @@ class RankAxes:
             [(left, 0), (left, 1), (right, 1), (right, 0)]
             for left, right in zip(lefts[1::2], rights[1::2], strict=True)
         ]
-        shade = PolyCollection(bands, facecolors="grey", alpha=0.1, linewidths=0, zorder=0)
+        shade = PolyCollection(bands, facecolors=self.tinted("grey", 0.1), linewidths=0, zorder=0)
         shade.set(transform=self.ax.get_xaxis_transform(), gid="groups")
         self.ax.add_collection(shade, autolim=False)
 
     def _write_replicates(self) -> None:
         reps = self._slots.table["reps"].to_numpy()[self.visible]
         font = min(0.8 * self._font, max(0.7 * self.slot_width, SMALLEST_FONT))
-        style: dict[str, Any] = {"va": "bottom", "alpha": 0.75, "clip_on": True, "gid": "reps"}
+        style: dict[str, Any] = {"va": "bottom", "clip_on": True, "gid": "reps"}
         needless = reps.min() == reps.max() and font < 0.8 * self._font
         for prefix in () if self.crowded or needless else ("n = ", ""):
             texts = [prefix + _count(number) for number in reps]

@@ -109,7 +109,7 @@ def _draw_branches(ax: Axes, tree: _Tree, slots: Slots, font: float, width: floa
         lines.append([(x[across], tree.rows[down]) for across, down in corners])
         _write(ax, x[run] + 3 / width, tree.rows[run], _p_text(tree.pvalues[run]), font, "split")
     ink = mpl.rcParams["text.color"]
-    ax.add_collection(LineCollection(lines, colors=ink, linewidths=0.8, alpha=0.6), autolim=False)
+    ax.add_collection(LineCollection(lines, colors=ink, linewidths=0.6), autolim=False)
     colors = slots.colors[[leaf.start for leaf in tree.leaves]]
     for folded, marker in ((False, "o"), (True, "<")):
         rows = [row for row, leaf in enumerate(tree.leaves) if (leaf in tree.sides) == folded]
