@@ -1,0 +1,46 @@
+"""The `scottknott` command: arguments -> plan -> analyses -> report -> outputs.
+
+NumPy and pandas are not imported until the arguments have been read, so `--help` is instant.
+"""
+
+import sys
+from collections.abc import Sequence
+
+from scottknott._cli import terminal
+from scottknott._cli.arguments import UsageError, read_arguments
+from scottknott._cli.destinations import check_destinations
+from scottknott._errors import ScottKnottError
+
+_FAILED, _MISUSED = 1, 2
+# What a shell reports for a process ended by SIGINT and by SIGPIPE.
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    try:
+        arguments = read_arguments(sys.argv[1:] if argv is None else argv)
+        if arguments is None:
+            return 0
+        check_destinations(arguments)
+        from scottknott._cli.run import run
+
+        return 0 if run(arguments) else _FAILED
+    except BrokenPipeError:
+        return _PIPE_CLOSED
+    except KeyboardInterrupt:
+        terminal.error("Interrupted.")
+        return _INTERRUPTED
+    except ScottKnottError as error:
+        terminal.error(str(error))
+        return _MISUSED if isinstance(error, UsageError) else _FAILED
+    except MemoryError:
+        terminal.error("Out of memory. Analyse fewer responses at once, or use fewer terms.")
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        terminal.error(
+            f"A fault in scottknott ({type(error).__name__}: {error}). Please report it, with the "
+            "traceback that `python -X dev -m scottknott` prints for the same arguments."
+        )
+    return _FAILED

@@ -1,0 +1,245 @@
+"""Works out, from the arguments and the file's header, the models to fit and their columns."""
+
+import argparse
+import unicodedata
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from scottknott._errors import ArgumentError, DataError, FormulaError, listing, warn
+from scottknott._formula.evaluate import CONSTANTS, FACTOR_FUNCTIONS
+from scottknott._formula.parser import parse
+from scottknott._formula.syntax import (
+    Bracketed,
+    Call,
+    Chain,
+    Literal,
+    Name,
+    Node,
+    Signed,
+    label,
+    names_in,
+    quoted_name,
+)
+from scottknott._formula.terms import Formula, read_formula
+from scottknott._model.design import factor_key
+from scottknott._model.spelling import (
+    find_variable,
+    split_outside_brackets,
+    term_parts,
+    which_variables,
+)
+from scottknott._reading import Table
+
+# The names of the two columns that a wide file is stacked into, unless the user gives others.
+_WIDE_RESPONSE, _WIDE_TREATMENT = "response", "treatment"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Columns are spelled as the user typed them, which may differ from the file in case."""
+
+    responses: list[Node]
+    terms: str
+    which: list[str]
+    factors: list[str]
+    numbers: list[str]
+    covariates: list[str]
+    by: list[str]
+    # The columns that the responses read.
+    measured: dict[Node, list[str]]
+    # For a wide file, the factor whose levels are the column names.
+    stacked: str | None
+
+    def formula(self, response: Node) -> str:
+        return f"{response} ~ {self.terms}"
+
+
+class _Header:
+    """Tells which column of the file a name stands for."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self.names = table.names
+
+    def column(self, name: str) -> str:
+        """The file's spelling; a name that the file lacks stands for itself."""
+        return self._table.find(name) if self.has(name) else name
+
+    def has(self, name: str) -> bool:
+        try:
+            self._table.find(name)
+        except DataError:
+            return False
+        return True
+
+    def listed(self, words: Iterable[str]) -> list[str]:
+        """Split at commas, unless the comma is part of a column's name."""
+        parts = (part for word in words for part in ([word] if self.has(word) else word.split(",")))
+        names = (unicodedata.normalize("NFC", part.strip()) for part in parts if part.strip())
+        return list({self.column(name): name for name in names}.values())
+
+    def columns_read(self, node: Node) -> list[str]:
+        """A column called `pi` or `T` hides the constant; one called `t` does not."""
+        names = dict.fromkeys(names_in(node))
+        alone = isinstance(node, Name)
+        return [name for name in names if alone or name not in CONSTANTS or name in self.names]
+
+
+def make_plan(arguments: argparse.Namespace, table: Table) -> Plan:
+    header = _Header(table)
+    by, covariates = header.listed(arguments.by), header.listed(arguments.covariate)
+    responses: list[Node] = list(map(Name, header.listed(arguments.response)))
+    treatments = header.listed(arguments.treatment)
+    if arguments.formula is None:
+        treatments = treatments or ([_WIDE_TREATMENT] if arguments.wide else [])
+        terms = _terms(header.listed(arguments.block), covariates, treatments, header)
+    else:
+        responses, terms = _sides(arguments.formula, responses)
+    responses = responses or ([Name(_WIDE_RESPONSE)] if arguments.wide else [])
+    if not responses:
+        raise FormulaError(
+            f'Name the response, with --response or before a ~, as in "yield ~ {terms}".'
+        )
+    measured = {response: header.columns_read(response) for response in responses}
+    response_columns = list(dict.fromkeys(name for names in measured.values() for name in names))
+    taken = {header.column(name) for name in (*response_columns, *by)}
+    formula = read_formula(terms, [name for name in header.names if name not in taken])
+    factors, numbers = _roles(formula, covariates, header)
+    _check_roles({"a response": response_columns, "a term": factors + numbers, "--by": by}, header)
+    which = _which(arguments.which, treatments, formula, covariates, header)
+    if arguments.slices and len(which) != 2:
+        raise ArgumentError(f"--slices needs two factors, as in --which A:B; got {listing(which)}.")
+    stacked = None
+    if arguments.wide:
+        stacked = _stacked(treatments or [n for n in factors if not header.has(n)], header)
+        if numbers or len(response_columns) != 1:
+            raise ArgumentError("A --wide file holds one response, and no other numbers.")
+    return Plan(responses, terms, which, factors, numbers, covariates, by, measured, stacked)
+
+
+def _terms(blocks: list[str], covariates: list[str], treatments: list[str], header: _Header) -> str:
+    if not treatments:
+        raise ArgumentError(f"--treatment needs a column, one of {listing(header.names)}.")
+    _check_roles({"--block": blocks, "--covariate": covariates, "--treatment": treatments}, header)
+    crossed = "*".join(map(quoted_name, treatments))
+    return " + ".join([*map(quoted_name, (*blocks, *covariates)), crossed])
+
+
+def _sides(text: str, responses: list[Node]) -> tuple[list[Node], str]:
+    """The responses, and the text after the ~."""
+    left, _ = parse(text)
+    terms = split_outside_brackets(text, "~")[-1]
+    if left is None:
+        return responses, terms
+    if responses:
+        raise ArgumentError(
+            f"Both the formula and --response name a response. Leave {label(left)!r} out of the "
+            f'formula: "~ {terms}".'
+        )
+    match left:
+        case Call("cbind", [_, *_] as several, []):
+            return list(dict.fromkeys(several)), terms
+        case Chain(Name(), rest) if all(op == "+" and isinstance(n, Name) for op, n in rest):
+            each = ", ".join(map(quoted_name, names_in(left)))
+            warn(f"As in R, the response is the sum {left}. To analyse each, write cbind({each}).")
+    return [left], terms
+
+
+def _roles(formula: Formula, covariates: list[str], header: _Header) -> tuple[list[str], list[str]]:
+    """The columns to read as labels, and as numbers."""
+    declared = {header.column(name) for name in covariates}
+    nodes = [*formula.variables.values(), *formula.removed.values()]
+    names = list(dict.fromkeys(name for node in nodes for name in header.columns_read(node)))
+    for name in covariates:
+        if header.column(name) not in map(header.column, names):
+            raise ArgumentError(
+                f"--covariate {name!r} is not in the formula, whose columns are {listing(names)}."
+            )
+    computed = {name for node in formula.variables.values() for name in _computed_with(node)}
+    numbers = [name for name in names if name in computed or header.column(name) in declared]
+    return [name for name in names if name not in numbers], numbers
+
+
+def _computed_with(node: Node, *, as_label: bool = True) -> Iterator[str]:
+    """The names whose values go through arithmetic or a function of numbers."""
+    match node:
+        case Name(name) if not as_label:
+            yield name
+        case Bracketed(inner):
+            yield from _computed_with(inner, as_label=as_label)
+        case Call(function, operands):
+            for operand in operands:
+                labelling = function in (*FACTOR_FUNCTIONS, "interaction")
+                yield from _computed_with(operand, as_label=labelling)
+        case Chain(Literal(str()), [("==" | "!=", _)]) | Chain(_, [("==" | "!=", Literal(str()))]):
+            pass
+        case Chain(first, rest):
+            for operand in (first, *(operand for _, operand in rest)):
+                yield from _computed_with(operand, as_label=False)
+        case Signed(_, operand):
+            yield from _computed_with(operand, as_label=False)
+
+
+def _check_roles(roles: dict[str, list[str]], header: _Header) -> None:
+    seen: dict[str, tuple[str, str]] = {}
+    for role, names in roles.items():
+        for name in names:
+            other_role, other_name = seen.setdefault(header.column(name), (role, name))
+            if other_role != role:
+                raise ArgumentError(f"Column {name!r} cannot be both {other_role} and {role}.")
+            if other_name != name:
+                raise ArgumentError(
+                    f"{other_name!r} and {name!r} are one column; spell it one way."
+                )
+
+
+def _which(
+    given: str | None,
+    treatments: list[str],
+    formula: Formula,
+    covariates: list[str],
+    header: _Header,
+) -> list[str]:
+    declared = {header.column(name) for name in covariates}
+    if given is None and treatments:
+        return treatments
+    if given is None:
+        return _only_factor(formula, declared, header)
+    spellings = {header.column(factor_key(node)): name for name, node in formula.variables.items()}
+    parts = [
+        find_variable(part, formula) or spellings.get(header.column(part), part)
+        for part in term_parts(given, formula)
+    ]
+    which = which_variables(parts if set(parts) <= formula.variables.keys() else given, formula)
+    for name in which:
+        if header.column(name) in declared:
+            raise ArgumentError(f"{name!r} cannot be both a --covariate and a factor to compare.")
+    return which
+
+
+def _only_factor(formula: Formula, covariates: set[str], header: _Header) -> list[str]:
+    """R would take the first term, which is usually the blocks."""
+    fixed = dict.fromkeys(name for term in formula.fixed for name in term)
+    factors = [
+        name
+        for name in fixed
+        if header.column(name) not in covariates
+        and not any(_computed_with(formula.variables[name]))
+    ]
+    if len(factors) > 1:
+        raise ArgumentError(
+            f"Say which of {listing(factors)} to compare, as in which={factors[-1]!r}."
+        )
+    if fixed and not factors:
+        raise ArgumentError(f"The formula has no factor to compare, only {listing(fixed)}.")
+    return which_variables(factors or None, formula)
+
+
+def _stacked(candidates: list[str], header: _Header) -> str:
+    if len(candidates) != 1:
+        raise ArgumentError(
+            "With --wide, exactly one term of the formula must be a new name, which stands for "
+            f"the treatments; found {listing(candidates) or 'none'}. The file's columns are "
+            f"{listing(header.names)}."
+        )
+    return candidates[0]

@@ -1,0 +1,74 @@
+"""Writes to standard output and standard error, whatever their encoding or state."""
+
+import contextlib
+import os
+import re
+import shlex
+import sys
+from typing import TextIO
+
+from scottknott._errors import ScottKnottError
+
+_KEYWORD = re.compile(
+    r"""\b(which|error|fl1|fl2|control|method|null|seed)=(?:'([^']*)'|"([^"]*)"|(-?\d+))"""
+)
+_PHRASES = {
+    "adjusted=False": "--plain",
+    "adjusted=True": "--adjusted",
+    "with fl1 for": "with --fl1 for",
+    "make it random with lmer": "make it random, as in (1|A:B)",
+    "scott_knott and fisher can": "--method scott_knott can",
+    "Name the column alone, and pass the table as data=.": "Name the column alone.",
+    "; a pandas Categorical sets the order of levels.": ".",
+}
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
+
+
+def with_flags(message: str) -> str:
+    """Respell the Python arguments in a message of the library as options of the command."""
+    for python, command in _PHRASES.items():
+        message = message.replace(python, command)
+    return _KEYWORD.sub(
+        lambda match: f"--{match[1]} {shlex.quote(match[2] or match[3] or match[4] or '')}", message
+    )
+
+
+def error(message: str) -> None:
+    say(f"scottknott: error: {with_flags(message)}")
+
+
+def say(line: str) -> None:
+    """One line on standard error. If that is closed, there is nobody to tell."""
+    with contextlib.suppress(OSError):
+        _write(sys.stderr, _CONTROLS.sub(" ", line) + "\n", utf8=False)
+
+
+def show(text: str, *, utf8: bool = False) -> None:
+    """Write to standard output; with `utf8`, a file or a pipe gets UTF-8 in any locale."""
+    try:
+        _write(sys.stdout, text, utf8=utf8)
+    except BrokenPipeError:
+        raise
+    except OSError as failure:
+        raise ScottKnottError(f"Cannot write to standard output: {failure.strerror}.") from None
+
+
+def _write(stream: TextIO | None, text: str, *, utf8: bool) -> None:
+    if stream is None:
+        raise OSError(0, "it is closed")
+    if not hasattr(stream, "buffer"):
+        stream.write(text)
+        return
+    encoding = "utf-8" if utf8 and not stream.isatty() else stream.encoding
+    left = memoryview(text.encode(encoding, "backslashreplace"))
+    try:
+        stream.flush()
+        while left:
+            # An unbuffered stream may take only a part.
+            left = left[stream.buffer.write(left) :]
+        stream.buffer.flush()
+    except OSError:
+        # Python flushes once more on its way out, and would report the failure again.
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+        raise

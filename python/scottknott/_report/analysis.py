@@ -1,0 +1,86 @@
+"""What a report is made of."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from scottknott._means.means import Means
+from scottknott._model.fit import Fit
+from scottknott._report.checks import Check, equal_variances, normality
+from scottknott._report.numbers import decimals_for
+from scottknott._report.residuals import Residuals
+from scottknott._report.variation import Variation, variation
+from scottknott._results.comparison import SideBySide
+from scottknott._results.ranked import RankedMeans
+from scottknott._results.two_way import TwoWayResult
+
+Letters = RankedMeans | SideBySide | TwoWayResult
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """One response in one `subset` of the rows. What only some formats show is made on request."""
+
+    fit: Fit
+    data: pd.DataFrame
+    # The factors whose levels, or cells, are compared.
+    factors: list[str]
+    result: Letters
+    subset: dict[str, str]
+    asked_digits: int | None = None
+
+    @property
+    def response(self) -> str:
+        return self.fit._response
+
+    @property
+    def title(self) -> str:
+        return title_of(self.response, self.subset)
+
+    @property
+    def means(self) -> list[Means]:
+        """The means with their error: in a two-way table, once for each direction."""
+        if isinstance(self.result, TwoWayResult):
+            return [self.result._down.means, self.result._along.means]
+        return [self.result.means]
+
+    @cached_property
+    def digits(self) -> int:
+        """Two decimals, or as many as show three digits of the largest mean."""
+        if self.asked_digits is not None:
+            return self.asked_digits
+        largest = float(np.abs(self.means[0].values).max())
+        if largest <= self.means[0]._origin.resolution:
+            return 2
+        return max(2, decimals_for(largest, 3))
+
+    @cached_property
+    def variation(self) -> Variation:
+        return variation(self.fit, self.data, self.factors, self.means)
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        return Residuals(self.fit)
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        treatments = self.fit._model.design.cells(self.factors)
+        return [normality(self.residuals), equal_variances(self.residuals, treatments)]
+
+
+@dataclass(frozen=True)
+class Report:
+    """`names_response` says that several responses were asked for, even if only one succeeded."""
+
+    source: str
+    analyses: list[Analysis]
+    names_response: bool
+    notes: list[str]
+    failures: list[str]
+
+
+def title_of(response: str, subset: dict[str, str]) -> str:
+    within = ", ".join(f"{name} {label}" for name, label in subset.items())
+    return f"{response} in {within}" if within else response
