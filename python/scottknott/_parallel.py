@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import TypeVar
@@ -39,7 +39,7 @@ def progress_bar(total: int, unit: str, progress: bool | None) -> Iterator[Calla
 
 def map_in_order(
     work: Callable[[_Job], _Outcome], jobs: Iterable[_Job], threads: int
-) -> Iterator[_Outcome]:
+) -> Generator[_Outcome, None, None]:
     """Yield `work(job)` for each job, with few jobs in flight so that memory stays bounded.
 
     Signals reach only the main thread, so Ctrl-C waits for the running jobs: keep each short.

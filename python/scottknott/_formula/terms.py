@@ -47,7 +47,8 @@ def read_formula(text: object, columns: Iterable[str]) -> Formula:
     response, right = parse(text)
     expansion = _Expansion(columns, set(names_in(response)) if response else set())
     fixed = expansion.labelled(expansion.terms(right, additive=True))
-    strata, random = expansion.labelled(expansion.strata), expansion.labelled(expansion.random)
+    strata = expansion.labelled(expansion.strata, expansion.unit_order)
+    random = expansion.labelled(expansion.random, expansion.unit_order)
     if strata and random:
         raise FormulaError("A formula takes Error() or random terms such as (1|block), not both.")
     used = {name for term in (*fixed, *strata, *random) for name in term}
@@ -70,10 +71,14 @@ class _Expansion:
         self.intercept = True
         self.strata: list[int] = []
         self.random: list[int] = []
+        # Strata are named by the order inside Error(): blk:P, even after y ~ P*SP.
+        self.unit_order: list[str] = []
+        self._visited: list[str] = []
 
-    def labelled(self, terms: Sequence[int]) -> tuple[TermLabels, ...]:
+    def labelled(self, terms: Sequence[int], first: Iterable[str] = ()) -> tuple[TermLabels, ...]:
+        order = dict.fromkeys([*first, *self._bits])
         return tuple(
-            tuple(name for name, bit in self._bits.items() if term & bit)
+            tuple(name for name in order if term & self._bits[name])
             for term in sorted(terms, key=int.bit_count)
         )
 
@@ -96,7 +101,9 @@ class _Expansion:
             case Call("Error") | Chain(_, [("|" | "||", _), *_]):
                 if not additive:
                     raise FormulaError(f"Add {node} to the formula with +, as a term of its own.")
+                start = len(self._visited)
                 self._add_error_structure(node)
+                self.unit_order += self._visited[start:]
                 return []
             case Chain(_, [("+" | "-", _), *_]):
                 return self._sum(node, additive, removing)
@@ -157,6 +164,7 @@ class _Expansion:
 
     def _variable(self, node: Node) -> int:
         self.variables.setdefault(label(node), node)
+        self._visited.append(label(node))
         return self._bits.setdefault(label(node), 1 << len(self._bits))
 
     def _cross(self, left: list[int], right: list[int]) -> list[int]:

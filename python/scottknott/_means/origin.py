@@ -60,6 +60,8 @@ class Origin:
 
     response: str | None = None
     error: str | None = None
+    # What every label starts with in a nested comparison, such as "a1/".
+    prefix: str = ""
     adjusted: bool = False
     dropped: int = 0
     notes: tuple[str, ...] = ()

@@ -23,7 +23,8 @@ def stratum_table(model: Model, responses: Responses) -> pd.DataFrame:
     rows = {
         term.name: list(model.strata.squares(term, responses).items()) for term in design.strata
     }
-    rows["Within"] = list(sequence(design, [INTERCEPT, *design.strata], design.fixed, responses))
+    within = design.residual_aliases[0].name if design.residual_aliases else "Within"
+    rows[within] = list(sequence(design, [INTERCEPT, *design.strata], design.fixed, responses))
     tables = {name: _table(squares) for name, squares in rows.items() if squares}
     return pd.concat(tables, names=["stratum"]) if tables else _table([])
 

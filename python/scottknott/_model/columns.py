@@ -44,6 +44,16 @@ class Columns:
         }
         return Columns(taken, self.index[rows] if index is None else index)
 
+    def part(self, rows: Ints) -> "Columns":
+        """Some rows as they are, with their gaps and every level."""
+        parts = {
+            name: Factor(column.codes[rows], column.levels)
+            if isinstance(column, Factor)
+            else column[rows]
+            for name, column in self.by_name.items()
+        }
+        return Columns(parts, self.index[rows])
+
     def array(self, name: str) -> NDArray[Any] | None:
         column = self.by_name.get(name)
         if isinstance(column, Factor):

@@ -61,6 +61,11 @@ class Comparison:
     def compared(self) -> tuple[str, ...]:
         return self.targets[self.given :]
 
+    @property
+    def prefix(self) -> str:
+        chosen = zip(self.factors, self.levels, strict=False)
+        return "".join(f"{factor.levels[level]}/" for factor, level in chosen)
+
     def labels(self, cells: Ints) -> pd.Index:
         if len(self.factors) > 1:
             return cell_labels(self.factors, self.cells.rows[cells], "/").rename(self.name)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ class Term:
     That spans the same space as R's contrasts, whichever margins the model has.
     """
 
-    name: str
+    name: str = field(compare=False)
     factors: frozenset[str] = frozenset()
     covariates: tuple[str, ...] = ()
 
@@ -60,7 +60,7 @@ class Design:
             if isinstance(values, Factor):
                 self.factors[factor_key(node)] = values
             else:
-                self.covariates[name] = values.astype(float).reshape(self.rows, -1)
+                self.covariates[name] = _as_columns(values)
         self._add_two_valued_covariates()
 
         self.fixed = self._terms(formula.fixed)
@@ -112,7 +112,7 @@ class Design:
 
         evaluator = Evaluator(with_reference_rows, self.rows + len(rows), self.rows)
         values = [evaluator.values(self.formula.variables[name]) for name in term.covariates]
-        return _products([value[self.rows :].reshape(len(rows), -1) for value in values])
+        return _products([_as_columns(value[self.rows :]) for value in values])
 
     def _variable(self, node: Node, forced: bool) -> Factor | NDArray[Any]:
         match node:
@@ -125,7 +125,7 @@ class Design:
             case Name(name) if isinstance(column := self.columns.by_name.get(name), Factor):
                 return column
         values = self.columns.evaluate(node)
-        if not forced and values.dtype.kind in "iuf":
+        if not forced and values.dtype.kind in "biuf":
             return values
         if values.ndim > 1:
             raise FormulaError(f"{node} makes several columns, so it cannot be a factor.")
@@ -158,6 +158,13 @@ class Design:
             )
             for names in terms
         )
+
+
+def _as_columns(values: NDArray[Any]) -> Floats:
+    """A condition such as I(x > 5) gets a column for each outcome, as a factor would."""
+    if values.dtype == bool:
+        values = np.column_stack([~values, values])
+    return values.astype(float).reshape(len(values), -1)
 
 
 def _products(matrices: list[Floats]) -> list[Floats | None]:

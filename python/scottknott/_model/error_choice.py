@@ -143,8 +143,8 @@ def _sound_weights(
         if declared and any(design.cells(term.factors).lies_within(units) for term in fixed):
             if share:
                 doubts.append(
-                    f"The units of {stratum.name!r} are not replicated, so the comparison is judged "
-                    "against the variation within them."
+                    f"The units of {stratum.name!r} are not replicated, so the comparison is "
+                    "judged against the variation within them."
                 )
             continue
         larger = (term for term in weights if units.lies_within(design.cells(term.factors)))

@@ -16,20 +16,21 @@ _PLAIN_MEANS = "adjusted=False groups the plain means, which ignore the design."
 def estimable_marginals(model: Model, comparison: Comparison) -> tuple[Marginals, Ints, list[str]]:
     """The estimable means, their cells, and a doubt that names the rest."""
     nesting = Nesting(model.design, model.terms, comparison.targets)
-    _check_nesting(model, comparison, nesting)
+    _check_own_labels(model, comparison, nesting)
+    doubts = _undeclared_parents(model, comparison, nesting)
     cells = comparison.selected
     marginals = Marginals.build(model.design, model.layout, nesting, comparison.cells.rows[cells])
     estimable, leaks = marginals.estimability(model.solver)
     if estimable.all():
-        return marginals, cells, []
+        return marginals, cells, doubts
     if estimable.sum() < 2:
         raise DesignError(_why_not(model, comparison, marginals, leaks))
     left_out = listing(comparison.labels(cells[~estimable]))
     doubt = f"Left out, as an empty cell or an aliased term leaves them not estimable: {left_out}."
-    return marginals.take(np.flatnonzero(estimable)), cells[estimable], [doubt]
+    return marginals.take(np.flatnonzero(estimable)), cells[estimable], [*doubts, doubt]
 
 
-def _check_nesting(model: Model, comparison: Comparison, nesting: Nesting) -> None:
+def _check_own_labels(model: Model, comparison: Comparison, nesting: Nesting) -> None:
     design = model.design
     for name in comparison.targets:
         for parent in sorted(nesting.declared[name] - set(comparison.targets)):
@@ -39,20 +40,40 @@ def _check_nesting(model: Model, comparison: Comparison, nesting: Nesting) -> No
                     f"alone. Use which='{parent}:{comparison.name}', with fl1 for one level of "
                     f"{parent!r}."
                 )
+
+
+def _undeclared_parents(model: Model, comparison: Comparison, nesting: Nesting) -> list[str]:
+    """A treatment confined to one level of another factor is confounded with it.
+
+    If the design crosses that factor with a third, it is likely a class of treatments, such as
+    checks and new entries in the same blocks. If not, the trial has come apart.
+    """
+    factors = {name: model.design.factors[name] for name in nesting.parents}
+    doubts = []
     for name in comparison.compared:
         stated = {*comparison.targets, *nesting.declared[name]}
         stated = stated.union(*(nesting.parents[other] for other in stated - {name}))
-        if isinstance(node := design.formula.variables.get(name), Call):
+        if isinstance(node := model.design.formula.variables.get(name), Call):
             stated |= set(names_in(node))
-        for other in nesting.parents.keys() - stated:
-            parent_factor = design.factors[other]
-            if parent_factor.count > 1 and design.factors[name].lies_within(parent_factor):
+        for parent in sorted(factors.keys() - stated):
+            if factors[parent].count == 1 or not factors[name].lies_within(factors[parent]):
+                continue
+            fact = f"each level of {name!r} occurs in only one level of {parent!r}"
+            advice = (
+                f"If {parent!r} is a class of treatments, such as a family, write {parent}/{name} "
+                f"in the formula or leave {parent!r} out."
+            )
+            others = factors.keys() - stated - {parent, *nesting.parents[parent]}
+            if all(parent in nesting.parents[other] for other in others):
                 raise DesignError(
-                    f"The design is disconnected: each level of {name!r} occurs in only one level "
-                    f"of {other!r}, so their effects cannot be told apart. If {other!r} is a class "
-                    f"of treatments, such as a family, write {other}/{name} in the formula or "
-                    f"leave {other!r} out."
+                    f"The design is disconnected: {fact}, so their effects cannot be told apart. "
+                    + advice
                 )
+            doubts.append(
+                f"The means include the effects of {parent!r}, as {fact}. If those are blocks or "
+                f"sites, the design is disconnected and the groups are not valid. {advice}"
+            )
+    return doubts
 
 
 def _why_not(model: Model, comparison: Comparison, marginals: Marginals, leaks: Floats) -> str:

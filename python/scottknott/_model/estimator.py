@@ -15,9 +15,11 @@ from scottknott._model.estimability import estimable_marginals
 from scottknott._model.marginal import AdjustedPrecision, Marginals
 from scottknott._model.mean_squares import ErrorSquares
 from scottknott._model.model import Model
-from scottknott._model.reml import MixedFit
+from scottknott._model.reml import NOT_CONVERGED, MixedFit
 from scottknott._model.sequential import solver_for
 from scottknott._model.solver import Responses
+
+_NO_ERROR = "The error mean square is 0, so any difference between means can split a group."
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class Estimator:
             self._plain = solver_for(model.design, [cell_term])
         self.doubts += self._empty_cells()
         self.remarks = self._dropped_rows()
+        self.labels = comparison.labels(self.cells)
         self.reps = comparison.cells.sizes[self.cells]
         self._squares = ErrorSquares(model, self._error)
 
@@ -81,6 +84,7 @@ class Estimator:
         origin = Origin(
             response=response,
             error=self._error.name,
+            prefix=self.comparison.prefix,
             adjusted=precision is not None,
             dropped=self.model.plots.dropped,
             notes=(*notes, *self.remarks),
@@ -90,7 +94,7 @@ class Estimator:
             ),
             precision=precision,
         )
-        labels, values = self.comparison.labels(cells), estimates.values[0, chosen]
+        labels, values = self.labels[chosen], estimates.values[0, chosen]
         return Means._trusted(
             values, labels, self.reps[chosen], mse, float(estimates.df[0]), origin
         )
@@ -133,7 +137,10 @@ class Estimator:
         return remarks
 
 
-def doubts_about_error(mse: float, spread: float) -> list[str]:
-    if mse > 0 or spread == 0:
-        return []
-    return ["The error mean square is 0, so any difference between means can split a group."]
+def doubts_about_fit(estimates: Estimates) -> dict[int, list[str]]:
+    """The doubts that depend on the response, by its row."""
+    exact = np.flatnonzero((estimates.mse == 0) & (estimates.responses.spreads > 0))
+    doubts = {row: [_NO_ERROR] for row in exact.tolist()}
+    if estimates.mixed and not estimates.mixed.converged:
+        doubts.setdefault(0, []).append(NOT_CONVERGED)
+    return doubts

@@ -13,9 +13,9 @@ from scottknott._frozen import Frozen, lazy
 from scottknott._means.means import Means
 from scottknott._model.anova import mixed_table, sequential_table, stratum_table
 from scottknott._model.comparison import Comparison
-from scottknott._model.estimator import Estimates, Estimator, doubts_about_error
+from scottknott._model.estimator import Estimates, Estimator, doubts_about_fit
 from scottknott._model.model import Kind, Model
-from scottknott._model.reml import MixedFit
+from scottknott._model.reml import NOT_CONVERGED, MixedFit
 from scottknott._model.solver import Responses
 from scottknott._model.spelling import which_variables
 from scottknott._model.trial import Plots
@@ -154,8 +154,7 @@ class Fit(Frozen):
         adjusted = not defaults_to_plain if adjusted is None else bool(adjusted)
         estimator = Estimator(self._model, comparison, error, adjusted)
         estimates = estimator.estimate(self._responses, self._mixed)
-        doubts = list(dict.fromkeys([*self._doubts(), *estimator.doubts]))
-        doubts += doubts_about_error(estimates.mse[0], self._responses.spreads[0])
+        doubts = [*estimator.doubts, *doubts_about_fit(estimates).get(0, [])]
         if defaults_to_plain and estimator.plain_means_are_biased(estimates):
             doubts.append(
                 "The design is not orthogonal, so these plain means, which R gives for this call, "
@@ -179,7 +178,7 @@ class Fit(Frozen):
     def _doubts(self) -> list[str]:
         if self._mixed is None or self._mixed.converged:
             return self._model.doubts
-        return [*self._model.doubts, "The search for the REML variances did not converge."]
+        return [*self._model.doubts, NOT_CONVERGED]
 
     def _only_mixed(self, name: str) -> MixedFit:
         if self._mixed is None:

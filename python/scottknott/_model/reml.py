@@ -15,6 +15,8 @@ from scottknott._errors import DesignError
 from scottknott._model.layout import Layout
 from scottknott._model.solver import Cholesky, Responses, Solver
 
+NOT_CONVERGED = "The search for the REML variances did not converge."
+
 _ZERO_RATIO = 1e-30
 # The search is over log(1 + g * plots per unit), the log of a ratio of expected mean squares. The
 # criterion is close to quadratic in it, and has a slope at the boundary.

@@ -1,6 +1,7 @@
 """The rows of a data frame on which a formula can be fitted."""
 
 from dataclasses import dataclass
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,13 @@ import pandas as pd
 from scottknott._arrays import Flags, Floats, Ints
 from scottknott._errors import DataError, FormulaError, listing
 from scottknott._formula.terms import Formula
-from scottknott._model.columns import Columns, read_predictor, read_response, series_read_by
+from scottknott._model.columns import (
+    Columns,
+    check_finite,
+    read_predictor,
+    read_response,
+    series_read_by,
+)
 from scottknott._model.factors import Factor
 from scottknott._model.solver import Responses
 
@@ -25,7 +32,7 @@ class Plots:
     rows: Ints | slice
 
     @classmethod
-    def where(cls, predictors: Columns, has_response: Flags) -> "Plots":
+    def where(cls, predictors: Columns, has_response: Flags | bool) -> "Plots":
         complete = has_response & predictors.complete()
         if not complete.any():
             raise DataError(
@@ -72,11 +79,14 @@ def read_trial(formula: Formula, data: pd.DataFrame) -> tuple[Plots, Responses]:
         raise FormulaError(f"The response {formula.response} must be a single column.")
     responses = Responses.of(values[np.newaxis])
     if not in_range(responses)[0]:
-        raise DataError(
-            f"The values of {formula.response} span {np.ptp(values):.3g}, which is too "
-            "far from 1 to square. Change their unit."
-        )
+        refuse_response(str(formula.response), values, plots.used.index)
     return plots, responses
+
+
+def refuse_response(name: str, values: Floats, index: pd.Index) -> NoReturn:
+    """Say why a response is not in range."""
+    check_finite(name, values, index)
+    raise DataError(f"The values of {name} are too large or too small to square; rescale them.")
 
 
 def in_range(responses: Responses) -> Flags:

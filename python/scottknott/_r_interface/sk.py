@@ -46,7 +46,7 @@ class _SK:
     null, seed
         As in `scott_knott`.
     model, y, id_trim, dispersion
-        As in releases up to 1.2. `id_trim` shortens the labels in `nms` and `m_inf`; `dispersion`
+        As in releases up to 1.2. `id_trim` shortens the labels in `m_inf`; `dispersion`
         ("mm", "s" or "se") picks the range in `m_inf`.
 
     References

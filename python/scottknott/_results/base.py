@@ -40,6 +40,10 @@ class Result(Frozen):
     def _footing(self) -> list[str]:
         return []
 
+    def _printed(self) -> pd.DataFrame:
+        """The table that a prompt or a notebook shows."""
+        return self.table
+
     def _format_number(self, value: float) -> str:
         return f"{value:.{self._digits}f}"
 
@@ -47,7 +51,8 @@ class Result(Frozen):
         return [*self._footing(), *(f"Note: {note}" for note in self.notes)]
 
     def _text(self, max_rows: int | None) -> str:
-        body = self.table.to_string(float_format=self._format_number, max_rows=max_rows)
+        table = self.table if max_rows is None else self._printed()
+        body = table.to_string(float_format=self._format_number, max_rows=max_rows)
         return "\n".join([self._heading(), "", body, "", *self._closing_lines()]).rstrip()
 
     def summary(self) -> Text:
@@ -64,7 +69,7 @@ class Result(Frozen):
         return self._text(_PRINTED_ROWS)
 
     def _repr_html_(self) -> str:
-        body = self.table.to_html(float_format=self._format_number, max_rows=_PRINTED_ROWS)
+        body = self._printed().to_html(float_format=self._format_number, max_rows=_PRINTED_ROWS)
         closing = "<br>".join(map(html.escape, self._closing_lines()))
         # The class keeps a notebook from typesetting labels that hold dollar signs.
         return (

@@ -117,8 +117,8 @@ class ScottKnottResult(Grouping):
 
     @property
     def nms(self) -> list[str]:
-        """Labels in level order, cut to `id_trim` characters, as in R 1.2."""
-        return [str(label)[: self._id_trim] for label in self.means.labels]
+        """The compared factor's labels in level order, as in R 1.2."""
+        return [str(label).removeprefix(self.means._origin.prefix) for label in self.means.labels]
 
     @lazy
     def ord(self) -> Codes:
@@ -132,8 +132,11 @@ class ScottKnottResult(Grouping):
         names = ("min", "max") if kind == "mm" else (f"m - {kind}", f"m + {kind}")
         ends = dispersion(self.means, "sd" if kind == "s" else kind, self.sig_level)
         columns = {name: end[self._order] for name, end in zip(names, ends, strict=True)}
-        trimmed = pd.Index(self.nms).take(self._order) if self._id_trim else self._levels
-        return pd.DataFrame({"mean": self._ranked, **columns}, index=trimmed)
+        levels = self._levels
+        if self._id_trim:
+            trimmed = [self.means._origin.prefix + name[: self._id_trim] for name in self.nms]
+            levels = pd.Index(trimmed, name=levels.name).take(self._order)
+        return pd.DataFrame({"mean": self._ranked, **columns}, index=levels)
 
     def plot_tree(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw the splits with their p-values."""

@@ -1,0 +1,1 @@
+"""Many traits, in many environments, in one call."""

@@ -1,0 +1,151 @@
+"""Cuts a screening run into batches of traits that share a factorisation, and groups each."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scottknott import _core
+from scottknott._arrays import Flags, Floats, Ints
+from scottknott._errors import ScottKnottError
+from scottknott._model.columns import Columns, read_response
+from scottknott._model.comparison import Comparison
+from scottknott._model.estimator import Estimator, doubts_about_fit
+from scottknott._model.model import Model, kind_of
+from scottknott._model.solver import Responses
+from scottknott._model.trial import Plots, in_range, read_predictors, refuse_response
+from scottknott._procedures.null import null_distribution
+from scottknott._procedures.scott_knott import split_rows
+from scottknott._results.screening_tables import Failure, Grouped
+from scottknott._screening.plan import Plan
+from scottknott._screening.traits import TraitReader
+
+
+@dataclass(frozen=True)
+class Batch:
+    environment: int
+    traits: Ints
+    estimator: Estimator
+    values: Floats
+
+
+class Screening:
+    """`batches` runs on the calling thread, which alone touches pandas; `run` on any thread."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._predictors = read_predictors(plan.formula, plan.data)
+        self._thresholds: dict[float, _core.Thresholds] = {}
+        self._thresholds_at(1.0)
+
+    def batches(self) -> Iterator[Batch | Failure]:
+        plan = self._plan
+        names = plan.data.columns
+        first = np.flatnonzero(~names.duplicated())
+        columns = first[names[first].get_indexer(plan.traits)]
+        dtypes = plan.data.dtypes.to_numpy()[columns]
+        plain = np.array([isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in dtypes])
+        whole = TraitReader(plan.data, slice(None), columns, plain)
+        for number, environment in enumerate(plan.environments):
+            rows = environment.rows
+            reader = whole if rows is None else whole.on_rows(rows)
+            predictors = self._predictors if rows is None else self._predictors.part(rows)
+            readable = np.ones(len(columns), bool)
+            for trait in np.flatnonzero(~plain):
+                try:
+                    read_response(
+                        plan.traits[trait], reader.frame.iloc[reader.rows, columns[trait]]
+                    )
+                except ScottKnottError as error:
+                    readable[trait] = False
+                    yield Failure.of(number, np.array([trait]), error)
+            for observed, traits in reader.by_missing_rows(np.flatnonzero(readable)):
+                yield from self._sharing_rows(number, reader, predictors, observed, traits)
+
+    def run(self, batch: Batch | Failure) -> list[Grouped | Failure]:
+        if isinstance(batch, Failure):
+            return [batch]
+        try:
+            return [self._group(batch)]
+        except ScottKnottError as error:
+            if len(batch.traits) == 1:
+                return [Failure.of(batch.environment, batch.traits, error)]
+        # One trait spoiled the batch: find it, and keep the others.
+        singles = (
+            replace(batch, traits=batch.traits[at : at + 1], values=batch.values[at : at + 1])
+            for at in range(len(batch.traits))
+        )
+        return [outcome for single in singles for outcome in self.run(single)]
+
+    def _sharing_rows(
+        self,
+        environment: int,
+        reader: TraitReader,
+        predictors: Columns,
+        observed: Flags | None,
+        traits: Ints,
+    ) -> Iterator[Batch | Failure]:
+        plan, options = self._plan, self._plan.options
+        try:
+            plots = Plots.where(predictors, True if observed is None else observed)
+            model = Model(plan.formula, plots, kind_of(plan.formula), plan.variables)
+            comparison = Comparison.of(model.design, plan.variables, options["fl1"], options["fl2"])
+            adjusted = options["adjusted"] is None or bool(options["adjusted"])
+            estimator = Estimator(model, comparison, options["error"], adjusted)
+        except ScottKnottError as error:
+            yield Failure.of(environment, traits, error)
+            return
+        # Each trait of a mixed model has its own variances, and so its own factorisation.
+        chunks = np.split(traits, len(traits)) if model.kind == "mixed" else reader.chunks(traits)
+        for chunk in chunks:
+            yield Batch(environment, chunk, estimator, reader.read(chunk))
+
+    def _group(self, batch: Batch) -> Grouped:
+        estimator, model = batch.estimator, batch.estimator.model
+        responses = Responses.of(np.ascontiguousarray(batch.values[:, model.plots.rows]))
+        for at in np.flatnonzero(~in_range(responses)):
+            name = self._plan.traits[batch.traits[at]]
+            refuse_response(str(name), responses.values[at], model.plots.used.index)
+        mixed = model.reml(responses) if model.kind == "mixed" else None
+        estimates = estimator.estimate(responses, mixed)
+        values, mse, df, resolution = (
+            estimates.values,
+            estimates.mse,
+            estimates.df,
+            responses.resolution,
+        )
+        count = values.shape[1]
+        membership = np.empty(values.shape, np.min_scalar_type(count))
+        # Only a pooled error has degrees of freedom that vary with the trait.
+        for degrees in np.unique(df).tolist():
+            same = slice(None) if (df == degrees).all() else df == degrees
+            membership[same] = split_rows(
+                values[same],
+                estimator.reps,
+                mse[same],
+                degrees,
+                resolution[same],
+                self._thresholds_at(degrees),
+            )[2]
+        return Grouped(
+            environment=batch.environment,
+            traits=batch.traits,
+            labels=estimator.labels,
+            reps=estimator.reps.astype(np.min_scalar_type(estimator.reps.max())),
+            values=values,
+            membership=membership,
+            mse=mse,
+            df=df,
+            resolution=resolution,
+            dropped=model.plots.dropped,
+            doubts=tuple(estimator.doubts),
+            own_doubts=doubts_about_fit(estimates),
+        )
+
+    def _thresholds_at(self, df: float) -> _core.Thresholds:
+        options = self._plan.options
+        key = df if options["null"] == "exact" else 0.0
+        if key not in self._thresholds:
+            null = null_distribution(options["null"], df, options["sig_level"], options["seed"])
+            self._thresholds[key] = _core.Thresholds(null.critical)
+        return self._thresholds[key]

@@ -1,0 +1,130 @@
+"""What a screening run was asked to do, checked before any work is done."""
+
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scottknott._arrays import Ints
+from scottknott._checks import check_column
+from scottknott._errors import ArgumentError, DataError, listing
+from scottknott._formula.syntax import quoted_name
+from scottknott._formula.terms import Formula, read_formula
+from scottknott._model.columns import column_names, series_read_by
+from scottknott._model.factors import cross, encode
+from scottknott._model.spelling import which_variables
+from scottknott._r_interface.sk import SK
+from scottknott._results.scott_knott import ScottKnottResult
+
+
+@dataclass(frozen=True)
+class Environment:
+    """The rows with one level of each `by` column. Without `by`, there is one, with no levels."""
+
+    levels: tuple[Any, ...]
+    rows: Ints | None
+
+
+@dataclass(frozen=True)
+class Plan:
+    data: pd.DataFrame
+    formula: Formula
+    variables: list[str]
+    traits: pd.Index
+    by: list[Hashable]
+    environments: list[Environment]
+    options: dict[str, Any]
+
+    @classmethod
+    def read(
+        cls,
+        data: pd.DataFrame,
+        traits: Any,
+        model: str,
+        which: Any,
+        by: Any,
+        options: dict[str, Any],
+    ) -> "Plan":
+        by = _names(by)
+        if traits is not None:
+            traits = pd.Index(_names(traits), tupleize_cols=False)
+        reserved = {*by, *(() if traits is None else traits.tolist())}
+        others = (name for name, key in column_names(data).items() if key not in reserved)
+        formula = read_formula(model, others)
+        if formula.response is not None:
+            raise ArgumentError(
+                f"model takes only the terms after the ~, as in 'block + gen'; got {model!r}. The "
+                "responses go in traits."
+            )
+        used = [column.name for column in series_read_by(formula.variables.values(), data).values()]
+        traits = _checked_traits(data, traits, [*used, *by])
+        variables = which_variables(which, formula)
+        environments = list(_environments(data, by))
+        return cls(data.copy(deep=False), formula, variables, traits, by, environments, options)
+
+    def analyse(self, environment: int, trait: int) -> ScottKnottResult:
+        """`SK` on one trait alone."""
+        name, rows = self.traits[trait], self.environments[environment].rows
+        data = self._with([name])
+        terms = self.formula.text.strip().removeprefix("~")
+        formula = f"{quoted_name(str(name))} ~ {terms}"
+        return SK(
+            formula, data if rows is None else data.take(rows), which=self.variables, **self.options
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return replace(self, data=self._with(self.traits)).__dict__
+
+    def _with(self, traits: Iterable[Hashable]) -> pd.DataFrame:
+        nodes = [*self.formula.variables.values(), *self.formula.removed.values()]
+        wanted = [*(column.name for column in series_read_by(nodes, self.data).values()), *traits]
+        return self.data.loc[:, self.data.columns.isin(wanted)]
+
+
+def _names(names: Any) -> list[Hashable]:
+    if names is None:
+        return []
+    return list(names) if pd.api.types.is_list_like(names) else [names]
+
+
+def _checked_traits(data: pd.DataFrame, traits: pd.Index | None, taken: list[Hashable]) -> pd.Index:
+    if traits is None:
+        numeric = np.array([dtype.kind in "iuf" for dtype in data.dtypes], dtype=bool)
+        traits = data.columns[numeric & ~data.columns.isin(taken)]
+    if not len(traits):
+        raise ArgumentError("There is no trait to screen; name numeric columns in traits.")
+    doubled = data.columns[data.columns.duplicated()]
+    for name in traits[~traits.isin(data.columns) | traits.isin(doubled)]:
+        check_column(name, data)
+    if traits.has_duplicates:
+        raise ArgumentError(f"traits names {listing(traits[traits.duplicated()])} twice.")
+    if traits.isin(taken).any():
+        raise ArgumentError(
+            f"{listing(traits[traits.isin(taken)])} is in traits, and in model or by."
+        )
+    return traits
+
+
+def _environments(data: pd.DataFrame, by: list[Hashable]) -> Iterator[Environment]:
+    if not len(data):
+        raise DataError("The data have no rows.")
+    if not by:
+        yield Environment((), None)
+        return
+    factors = [encode(check_column(name, data), str(name)) for name in by]
+    for name, factor in zip(by, factors, strict=True):
+        if len(gaps := np.flatnonzero(factor.codes < 0)):
+            raise DataError(
+                f"by={name!r} is missing in {len(gaps):,} rows, the first of them row "
+                f"{data.index[gaps[0]]}. Fill it in, or drop those rows."
+            )
+    factors = [factor.take(slice(None)) for factor in factors]
+    labels = [factor.levels.tolist() for factor in factors]
+    cells = cross(factors, len(data))
+    for rows in np.split(np.argsort(cells.codes, kind="stable"), np.cumsum(cells.sizes)[:-1]):
+        levels = (
+            names[factor.codes[rows[0]]] for names, factor in zip(labels, factors, strict=True)
+        )
+        yield Environment(tuple(levels), rows)
