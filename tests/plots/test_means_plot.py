@@ -182,3 +182,10 @@ def test_ranges_keep_their_gaps():
     assert _with_ranges(list("abcdfhijk")) == "a–d,f,h–k"
     assert _with_ranges(list("abde")) == "abde"
     assert _with_ranges(["ay", "az", "ba", "bb", "bd"]) == "ay–bb,bd"
+
+
+def test_a_grouping_that_makes_no_test(result, ax):
+    sk.ward(result.means, 3).plot(ax, dispersion="cip")
+    np.testing.assert_allclose(ends(ax, "dispersion"), [INTERVALS["cip"](y) for y in RANKED])
+    assert letters(ax) == sk.ward(result.means, 3).table["letter"].tolist()
+    assert len(set(point_colors(ax))) == 3

@@ -61,7 +61,7 @@ class RankAxes:
         shown = len(self.visible)
         if shown > _MOST_NAMES:
             return 10.0, 4.8
-        longest = max((len(str(self._slots.names[rank])) for rank in self.visible))
+        longest = max(len(str(self._slots.names[rank])) for rank in self.visible)
         return max(6.4, 1.0 + 0.15 * shown), 4.8 + 0.07 * float(np.clip(longest - 10, 0, 30))
 
     def tinted(self, colors: Any, strength: float) -> Floats:

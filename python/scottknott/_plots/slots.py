@@ -13,7 +13,7 @@ from scottknott._arrays import Floats, Ints
 from scottknott._checks import check_integer
 from scottknott._errors import ArgumentError, did_you_mean, listing
 from scottknott._plots import r_style
-from scottknott._plots.canvas import PALETTE
+from scottknott._plots.canvas import group_colors
 from scottknott._results.ranked import Grouping, RankedMeans
 
 ALIASES = {"main": "title", "las": "id_las"}
@@ -65,7 +65,7 @@ class Slots:
         self.groups: Ints = np.zeros(self.count, dtype=int)
         if isinstance(result, Grouping):
             self.groups = self.table["group"].to_numpy() - 1
-        self.colors: Floats = to_rgba_array(PALETTE)[self.groups % len(PALETTE)]
+        self.colors: Floats = to_rgba_array(group_colors(self.groups.max() + 1))[self.groups]
         self.colors = self.colors_of("col", options.col)
         self.names = self._names(options.id_lab)
         self.rasterized = self.count > _MOST_VECTOR_MARKS
