@@ -36,7 +36,9 @@ class PairEvidence:
         gaps, errors = self._gaps(), self._errors()
         scales = self._scales(errors)
         difference = gaps[high, low]
-        margin = self.test.critical[low - high] * scales[high, low]
+        scale = scales[high, low]
+        # A critical value can be infinite; without error the margin is still 0.
+        margin = np.where(scale > 0, self.test.critical[low - high], 0.0) * scale
         return {
             "difference": difference,
             "se": errors[high, low],
@@ -66,16 +68,16 @@ class PairEvidence:
 
     def _errors(self) -> Floats:
         """The standard errors of the differences."""
+        errors: Floats
         if self.means._origin.precision is None:
-            variances = self.means.mse / self.means.reps[self.order]
-            summed = variances[:, np.newaxis] + variances
+            se = self.means.se[self.order]
+            errors = np.hypot(se[:, np.newaxis], se)
         else:
-            summed = self.means.covariance[np.ix_(self.order, self.order)]
-            variances = summed.diagonal().copy()
-            summed *= -2
-            summed += variances[:, np.newaxis] + variances
-            np.maximum(summed, 0.0, out=summed)
-        errors: Floats = np.sqrt(summed, out=summed)
+            errors = self.means.covariance[np.ix_(self.order, self.order)]
+            variances = errors.diagonal().copy()
+            errors *= -2
+            errors += variances[:, np.newaxis] + variances
+            np.sqrt(np.maximum(errors, 0.0, out=errors), out=errors)
         return errors
 
     def _scales(self, errors: Floats) -> Floats:
@@ -86,7 +88,7 @@ class PairEvidence:
         # precise than their replication says, and T' must not then be bolder than Tukey's test.
         reps = self.means.reps[self.order]
         with np.errstate(divide="ignore", invalid="ignore"):
-            own = np.where(reps > 0, np.sqrt(2 * self.means.mse / reps), 0.0)
+            own = np.where(reps > 0, np.sqrt(2 / reps) * np.sqrt(self.means.mse), 0.0)
         return np.maximum(errors, np.maximum(own[:, np.newaxis], own))
 
 

@@ -188,3 +188,11 @@ def test_mistakes_are_named(data, options, message):
 def test_a_fit_needs_its_term():
     with pytest.raises(sk.ScottKnottError, match="which="):
         sk.compare(sk.aov("y ~ gen", LONG.dropna()))
+
+
+@pytest.mark.parametrize("method", PAIR_TESTS)
+def test_the_ends_of_the_floating_point_range(method):
+    huge = sk.Means([1e307, 0, -1e307], reps=1, mse=1e308, df=5)
+    assert sk.compare(huge, method).pairs["differs"].all()
+    pairs = sk.compare(sk.Means([2, 1], reps=2, mse=0, df=1), method, sig_level=1e-300).pairs
+    assert pairs["lower"].tolist() == pairs["upper"].tolist() == [1]
