@@ -1,8 +1,8 @@
 """Checks the error rates of the Scott-Knott test against the 1974 paper and a second simulation.
 
-    python benchmarks/error_rates.py [table1] [table2] [size] [noise]
+    python benchmarks/error_rates.py [table1] [table2] [size] [noise] [assumptions]
 
-With no argument it runs all four, in about a minute. It exits with 1 if a check fails. For `size`,
+With no argument it runs them all, in a minute or two. It exits with 1 if a check fails. For `size`,
 lambda is simulated from its definition, in NumPy, with none of the package's code.
 """
 
@@ -77,7 +77,9 @@ def table_2():
     levels = (0.05 - error, 0.05, 0.05 + error)
     for ratio, printed in TABLE_2.items():
         for k, point in zip((2, 5, 10, 20), printed, strict=True):
-            high, ours, low = (sk.lambda_critical(k, ratio * k, level) for level in levels)
+            high, ours, low = (
+                sk.lambda_critical(k, ratio * k, sig_level=level) for level in levels
+            )
             # The paper did not simulate k = 2, so only its rounding counts there.
             rows[ratio, k] = point, ours, (point - ours) / (0.005 if k == 2 else (high - low) / 2)
     table = pd.DataFrame(rows.values(), rows.keys(), ["paper", "ours", "z"])
@@ -93,7 +95,7 @@ def sizes(counts=COUNTS, draws=400_000, levels=(0.05, 0.01, 0.001)):
         for ratio in DF_RATIOS:
             sample = lambdas(k, ratio * k, squares, rng)
             for level in levels:
-                exact = sk.lambda_critical(k, ratio * k, level)
+                exact = sk.lambda_critical(k, ratio * k, sig_level=level)
                 chisq = stats.chi2.isf(level, k / (math.pi - 2))
                 rows["exact", level, k, ratio] = 100 * np.mean(sample > exact)
                 rows["chisq", level, k, ratio] = 100 * np.mean(sample > chisq)
@@ -106,10 +108,35 @@ def noise(counts=(3, 5, 10, 20), levels=(0.05, 0.01, 0.001), seeds=100):
     for k in counts:
         for ratio in DF_RATIOS:
             for level in levels:
-                points = [sk.lambda_critical(k, ratio * k, level, seed=s) for s in range(seeds)]
-                high, low = (sk.lambda_critical(k, ratio * k, level * f) for f in (0.95, 1.05))
+                points = [
+                    sk.lambda_critical(k, ratio * k, sig_level=level, seed=s) for s in range(seeds)
+                ]
+                high, low = (
+                    sk.lambda_critical(k, ratio * k, sig_level=level * f) for f in (0.95, 1.05)
+                )
                 rows[level, k, ratio] = 10 * np.std(points, ddof=1) / (high - low)
     return pd.Series(rows).rename_axis(["sig_level", "k", "df/k"]).unstack()
+
+
+def broken_assumptions(n=100_000):
+    """The exact test's size in percent under unequal replication and other errors."""
+    columns = {}
+    for k in (10, 100):
+        designs = {
+            "3 plots each": {"reps": 3},
+            "2, 3, 3, 3 and 4 plots in turn": {"reps": np.resize([2, 3, 3, 3, 4], k)},
+            "4 plots, but one treatment with 1": {"reps": [1] + [4] * (k - 1)},
+            "2 and 8 plots in turn": {"reps": np.resize([2, 8], k)},
+            "1 and 10 plots in turn": {"reps": np.resize([1, 10], k)},
+        }
+        for errors in ("uniform", "t5", "exponential", "lognormal"):
+            designs[f"3 plots each, {errors} errors"] = {"reps": 3, "errors": errors}
+        shared = {"sd": 1, "methods": "scott_knott_exact", "n": n, "progress": False}
+        columns[f"k = {k}"] = {
+            name: 100 * sk.simulate([0] * k, **design, **shared).table["experimentwise"].item()
+            for name, design in designs.items()
+        }
+    return pd.DataFrame(columns)
 
 
 def show(title, table, passed=True):
@@ -127,6 +154,8 @@ def run(part):
         return show("Size in percent; the exact 5% must be 4.5 to 5.5", table, passed)
     if part == "noise":
         return show("Monte Carlo error of the size, in percent of the level", noise())
+    if part == "assumptions":
+        return show("Size in percent of the exact 5% test", broken_assumptions())
     if part == "table1":
         table = table_1()
         return show("Table 1 of 1974; z must be within 3", table, table["z"].abs().max() < 3)
@@ -136,7 +165,7 @@ def run(part):
 
 
 if __name__ == "__main__":
-    known = ("table1", "table2", "size", "noise")
+    known = ("table1", "table2", "size", "noise", "assumptions")
     if not set(sys.argv[1:]) <= set(known):
         sys.exit(__doc__)
     failures = [part for part in sys.argv[1:] or known if not run(part)]

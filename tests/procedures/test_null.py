@@ -57,7 +57,7 @@ def test_two_means_without_an_error_are_never_split():
 @pytest.mark.parametrize("level", [0.5, 0.05, 0.001, 1e-5])
 def test_three_means_match_the_angle_on_a_circle(df, level):
     # Three centred means lie on a circle, at a uniform angle of up to 30 degrees from a best cut.
-    critical = sk.lambda_critical(3, df, level)
+    critical = sk.lambda_critical(3, df, sig_level=level)
     widest = min(math.acos(math.sqrt(critical / FACTOR / (3 + df))), math.pi / 6)
     if df:
         widest, _ = integrate.quad(
@@ -115,7 +115,7 @@ def test_integral_over_the_error_matches_a_fine_sum(k, df):
     mass = -np.diff(special.ndtr(-np.interp(edges, log_odds, scores)))
     share = special.expit((edges[1:] + edges[:-1]) / 2)
     for level in (0.7, 0.01):
-        tails = tail_given_share(k, df, sk.lambda_critical(k, df, level), share)
+        tails = tail_given_share(k, df, sk.lambda_critical(k, df, sig_level=level), share)
         assert mass @ tails == pytest.approx(level, rel=0.002)
 
 
@@ -130,7 +130,9 @@ def test_no_jump_at_zero_or_infinite_df(k):
 @pytest.mark.parametrize("df", [0, 7.3, math.inf])
 def test_critical_values_rise_with_k_and_with_strictness(df):
     levels = (0.99, 0.5, 0.05, 0.001, 1e-6)
-    table = np.array([[sk.lambda_critical(k, df, a) for a in levels] for k in range(3, 60)])
+    table = np.array(
+        [[sk.lambda_critical(k, df, sig_level=a) for a in levels] for k in range(3, 60)]
+    )
     assert (np.diff(table, axis=0) > 0).all()
     assert (np.diff(table, axis=1) > 0).all()
 
@@ -177,12 +179,14 @@ def test_an_error_of_zero_splits_all_that_differ(values, groups):
         assert found.stat["pvalue"].between(0, 1).all()
 
 
-def test_SK_takes_the_exact_null():
+def test_SK_and_screen_take_the_exact_null():
     # t = 4.24 on 2 df falls short of Student's 4.30; t = 4.95 passes it, but not the chi-square.
     for gap, groups in ((3.0, 1), (3.5, 2)):
         data = pd.DataFrame({"tra": list("aabb"), "y": [0, 1, gap, gap + 1]})
         assert sk.SK("y ~ tra", data, which="tra", null="exact").n_groups == groups
         assert sk.SK("y ~ tra", data, which="tra").n_groups == 1
+        screened = sk.screen(data, traits=["y"], model="tra", which="tra", null="exact")
+        assert screened["y"].n_groups == groups
 
 
 def test_seeds_repeat_on_any_thread_and_differ_a_little():

@@ -117,7 +117,7 @@ def null_distribution(null: str, df: float, sig_level: float, seed: int | None) 
 
 
 def lambda_critical(
-    k: int, df: float, sig_level: float = 0.05, *, seed: int | None = None
+    k: int, df: float, *, sig_level: float = 0.05, seed: int | None = None
 ) -> float:
     """The value that lambda passes with probability `sig_level` when `k` true means are equal.
 
