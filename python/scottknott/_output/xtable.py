@@ -2,8 +2,10 @@
 
 import copy
 import dataclasses
+import os
 import re
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,8 +14,8 @@ from scottknott._checks import check_choice, check_integer, is_number
 from scottknott._errors import ArgumentError
 from scottknott._frozen import Frozen
 from scottknott._output.cells import MOST_DIGITS, Cells, Digits, frame_cells
+from scottknott._output.files import check_writable, write_files
 from scottknott._output.latex_table import LatexStyle, latex_table
-from scottknott._output.saving import save_text
 from scottknott._output.web_table import html_table, markdown_table
 from scottknott._r_names import check_flag, undotted
 from scottknott._results.base import Result
@@ -110,7 +112,7 @@ def result_table(result: Result, /, **options: Any) -> XTable:
     frame = _frame(result, options.get("digits"))
     table = XTable(frame, format_number=result._format_number, **options)
     if file is not None and file != "":
-        save_text(file, str(table), append)
+        _save(file, str(table), append)
     return table
 
 
@@ -123,6 +125,15 @@ def _frame(result: Result, digits: Any) -> pd.DataFrame:
         result = copy.copy(result)
         result._set(_digits=check_integer("digits", digits, 0, MOST_DIGITS))
     return result.table
+
+
+def _save(file: Any, text: str, append: bool) -> None:
+    if not isinstance(file, str | os.PathLike):
+        raise ArgumentError(f"file must be a path, such as 'table.tex'; got {file!r}.")
+    path = os.path.expanduser(file)
+    check_writable(path)
+    before = Path(path).read_bytes() if append and os.path.exists(path) else b""
+    write_files({path: before + text.encode()})
 
 
 def _chosen_notes(result: Result, notes: Any) -> Sequence[str]:
