@@ -54,9 +54,8 @@ class AbsorbedSolver {
   double solve(const double* y, double centre, int passes, double* coefficients, double* residuals);
 
  private:
-  void update_residuals(const double* y, double centre, const double* b, double* a,
-                        double* residuals) const;
-  void correct(const double* residuals, double* b);
+  void absorb(const double* y, double centre, const double* b, double* a, double* partial) const;
+  void correct(const double* partial, const double* a, double* b);
 
   const AbsorbedDesign& design_;
   Cholesky factor_;

@@ -59,19 +59,19 @@ class CutScores {
     return best;
   }
 
-  // Calls `visit(i, B)` in order, until it returns false, for every cut whose block can reach
-  // `floor`. The values fall, so within a block C grows no faster than at its start.
+  // Calls `visit(i, B)` in order, until it returns false, for every cut that may reach `floor`.
+  // The values fall, so within a block C grows no faster than at its start.
   template <class Visit>
   void scan(double floor, Visit visit) const {
+    const double bar = floor * (1 - 1e-9) / real(count_);
     for (std::size_t begin = 0; begin + 1 < count_; begin += kBlock) {
       const std::size_t last = std::min(begin + kBlock, count_ - 1);
       double sum = prefix_[begin / kBlock] - real(begin) * mean_;
       const double most = sum + real(last - begin) * std::max(0.0, run_[begin] - mean_);
-      const double least_pairs = std::min(pairs(begin + 1), pairs(last));
-      if (real(count_) * most * most < floor * (1 - 1e-9) * least_pairs) continue;
+      if (most * most < bar * std::min(pairs(begin + 1), pairs(last))) continue;
       for (std::size_t i = begin + 1; i <= last; ++i) {
         sum += run_[i - 1] - mean_;
-        if (!visit(i, score(sum, i))) return;
+        if (sum * sum >= bar * pairs(i) && !visit(i, score(sum, i))) return;
       }
     }
   }
@@ -105,9 +105,14 @@ Cut CutFinder::best(const double* values, std::size_t count, double resolution) 
   }
   Cut cut{1, 0.0, squares - block_prefix_.back() * block_prefix_.back() / k, scale};
 
+  // Rounding in the means can turn a tie between cuts either way, by more the further apart the
+  // cuts are. Ties go to the first cut, whatever the units or the origin of the data.
+  const double magnitude = std::max(std::abs(values[0]), std::abs(values[count - 1]));
+  const double slack = std::min(1e-5, 1e-13 + 8 * (resolution + kEpsilon * magnitude) / scale);
+
   const CutScores scores(run, count, block_prefix_);
   double best_before = 0.0;
-  scores.scan(scores.best_at_block_edges(), [&](std::size_t i, double between) {
+  scores.scan(scores.best_at_block_edges() * (1 - slack), [&](std::size_t i, double between) {
     if (between > cut.between) {
       best_before = cut.between;
       cut.between = between;
@@ -116,12 +121,8 @@ Cut CutFinder::best(const double* values, std::size_t count, double resolution) 
     return true;
   });
 
-  // Rounding in the means can turn a tie between cuts either way, by more the further apart the
-  // cuts are. Ties go to the first cut, whatever the units or the origin of the data.
-  const double magnitude = std::max(std::abs(values[0]), std::abs(values[count - 1]));
-  const double slack = std::min(1e-5, 1e-13 + 8 * (resolution + kEpsilon * magnitude) / scale);
   const double floor = cut.between * (1 - slack);
-  if (count > kBlock || best_before >= floor) {
+  if (best_before >= floor) {
     const std::size_t top = cut.high_count;
     scores.scan(floor, [&](std::size_t i, double between) {
       if (i >= top) return false;

@@ -7,6 +7,8 @@
 #include <utility>
 #include <vector>
 
+#include "sums.hpp"
+
 namespace scottknott {
 namespace {
 
@@ -41,11 +43,7 @@ void merge_near_ties(std::int32_t* order, double* ranked, std::size_t count, dou
 
 void pack_keys(const double* values, std::size_t count, std::uint64_t* keys) {
   if (count == 0) return;
-  double low = values[0], high = values[0];
-  for (std::size_t i = 0; i < count; ++i) {
-    low = std::min(low, values[i]);
-    high = std::max(high, values[i]);
-  }
+  const auto [low, high] = least_and_greatest(values, count);
   const int bits = index_bits(count);
   const double steps = std::ldexp(1.0, 62 - bits);
   const double steps_per_unit = std::min(steps / (high - low), std::numeric_limits<double>::max());
@@ -65,6 +63,10 @@ void unpack_keys(const double* values, const std::uint64_t* sorted_keys, std::si
     order[i] = static_cast<std::int32_t>(index);
     ranked[i] = values[index];
   }
+  std::size_t close = 1;
+  while (close < count && ranked[close - 1] - ranked[close] > resolution) ++close;
+  if (close >= count) return;
+
   for (std::size_t begin = 0, end = 0; begin < count; begin = end) {
     for (end = begin + 1; end < count && (sorted_keys[end] ^ sorted_keys[begin]) <= mask;) ++end;
     if (end - begin > 1) sort_stretch(order + begin, ranked + begin, end - begin);

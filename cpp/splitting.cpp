@@ -1,5 +1,7 @@
 #include "splitting.hpp"
 
+#include <algorithm>
+
 #include "sums.hpp"
 
 namespace scottknott {
@@ -20,7 +22,7 @@ Node Splitter::test(const RankedMeans& means, Run run, Thresholds& thresholds) {
 }
 
 const std::vector<Node>& Splitter::split(const RankedMeans& means, Thresholds& thresholds,
-                                         Interrupt& interrupt, std::int32_t* membership) {
+                                         Interrupt& interrupt, std::int32_t* groups) {
   if (means.reps) {
     inverse_reps_.resize(means.count);
     for (std::size_t i = 0; i < means.count; ++i) inverse_reps_[i] = 1 / means.reps[means.order[i]];
@@ -40,10 +42,7 @@ const std::vector<Node>& Splitter::split(const RankedMeans& means, Thresholds& t
         continue;
       }
     }
-    ++group;
-    for (std::int32_t rank = run.start; rank < run.stop; ++rank) {
-      membership[means.order[rank]] = group;
-    }
+    std::fill(groups + run.start, groups + run.stop, ++group);
   }
   return nodes_;
 }

@@ -34,10 +34,10 @@ struct RankedMeans {
 // Holds scratch space, so one object serves one thread.
 class Splitter {
  public:
-  // Writes group numbers (1 is the highest) by input position. Returns the tested runs in
-  // pre-order, high side first, valid until the next call.
+  // Writes group numbers (1 is the highest) by rank. Returns the tested runs in pre-order, high
+  // side first, valid until the next call.
   const std::vector<Node>& split(const RankedMeans& means, Thresholds& thresholds,
-                                 Interrupt& interrupt, std::int32_t* membership);
+                                 Interrupt& interrupt, std::int32_t* groups);
 
  private:
   struct Run {

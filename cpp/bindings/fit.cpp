@@ -9,7 +9,7 @@
 #include "absorbed.hpp"
 #include "bindings.hpp"
 #include "extent.hpp"
-#include "sums.hpp"
+#include "marginals.hpp"
 
 namespace scottknott::bindings {
 namespace {
@@ -34,20 +34,15 @@ AbsorbedDesign view_design(const Array<std::int32_t>& groups, const Array<double
   return design;
 }
 
-Array<double> zeros(std::size_t rows, std::size_t columns) {
-  Array<double> array({rows, columns});
-  std::fill_n(array.mutable_data(), rows * columns, 0.0);
-  return array;
-}
-
 Array<double> reduced_gram(const Array<std::int32_t>& groups, const Array<double>& weights,
                            const Blocks& blocks) {
   const AbsorbedDesign design = view_design(groups, weights, blocks);
-  Array<double> gram = zeros(design.columns, design.columns);
+  Array<double> gram({design.columns, design.columns});
   double* out = gram.mutable_data();
   {
     const py::gil_scoped_release released;
     Interrupt interrupt = keyboard_interrupt();
+    std::fill_n(out, design.columns * design.columns, 0.0);
     add_reduced_gram(design, out, interrupt);
   }
   return gram;
@@ -100,29 +95,33 @@ py::tuple extents(const Array<double>& responses) {
   return py::make_tuple(centres, spreads);
 }
 
-// Applies a sparse matrix, given by its entries, to each row of `vectors`.
-Array<double> sparse_product(const Array<std::int32_t>& rows, const Array<std::int32_t>& columns,
-                             const Array<double>& weights, std::size_t row_count,
-                             const Array<double>& vectors) {
-  const std::size_t count = extent(vectors, 0), width = extent(vectors, 1);
+// For each row of coefficients: shares, by a sparse matrix given as its entries; then means, each
+// the row's centre plus the shares in one column of `summands`.
+Array<double> marginal_means(const Array<std::int32_t>& rows, const Array<std::int32_t>& columns,
+                             const Array<double>& weights, std::size_t share_count,
+                             const Array<std::int32_t>& summands, const Array<double>& coefficients,
+                             const Array<double>& centres) {
+  const std::size_t count = extent(coefficients, 0), width = extent(coefficients, 1);
+  const std::size_t terms = extent(summands, 0), levels = extent(summands, 1);
   require_size("columns", columns.size(), rows.size());
   require_size("weights", weights.size(), rows.size());
-  require_indices("rows", rows, row_count);
+  require_size("centres", centres.size(), coefficients.shape(0));
+  require_indices("rows", rows, share_count);
   require_indices("columns", columns, width);
-  Array<double> products = zeros(count, row_count);
-  double* out = products.mutable_data();
-  const std::size_t entries = extent(rows, 0);
-  const std::int32_t* column = columns.data();
-  const double* weight = weights.data();
+  require_indices("summands", summands, share_count);
+  Array<double> means({count, levels});
+  double* out = means.mutable_data();
+  const MarginalWeights marginals{rows.data(),     columns.data(), weights.data(), extent(rows, 0),
+                                  summands.data(), terms,          levels};
   {
     const py::gil_scoped_release released;
+    std::vector<double> shares(share_count);
     for (std::size_t i = 0; i < count; ++i) {
-      const double* vector = vectors.data() + i * width;
-      const auto term = [&](std::size_t entry) { return weight[entry] * vector[column[entry]]; };
-      add_by_code(entries, rows.data(), term, out + i * row_count);
+      apply_marginals(marginals, coefficients.data() + i * width, centres.data()[i], shares,
+                      out + i * levels);
     }
   }
-  return products;
+  return means;
 }
 
 }  // namespace
@@ -131,7 +130,7 @@ void bind_fit(py::module_& module) {
   module.def("reduced_gram", &reduced_gram);
   module.def("solve", &solve);
   module.def("extents", &extents);
-  module.def("sparse_product", &sparse_product);
+  module.def("marginal_means", &marginal_means);
 }
 
 }  // namespace scottknott::bindings

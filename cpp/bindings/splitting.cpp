@@ -47,7 +47,7 @@ py::tuple unpack(const Array<double>& values, const Array<std::uint64_t>& keys,
 
 py::tuple split(const Array<double>& ranked, const Array<std::int32_t>& order,
                 const std::optional<Array<double>>& reps, const Array<double>& mse, double df,
-                const Array<double>& resolution, Thresholds& thresholds, bool keep_nodes) {
+                const Array<double>& resolution, Thresholds& thresholds, bool by_rank) {
   const std::size_t rows = extent(ranked, 0), count = extent(ranked, 1);
   require_size("order", order.size(), ranked.size());
   require_indices("order", order, count);
@@ -57,6 +57,7 @@ py::tuple split(const Array<double>& ranked, const Array<std::int32_t>& order,
   Array<std::int32_t> membership({rows, count});
   std::int32_t* out = membership.mutable_data();
   Splitter splitter;
+  std::vector<std::int32_t> groups(by_rank ? 0 : count);
   const std::vector<Node>* nodes = nullptr;
   {
     const py::gil_scoped_release released;
@@ -69,10 +70,13 @@ py::tuple split(const Array<double>& ranked, const Array<std::int32_t>& order,
                               mse.data()[row],
                               df,
                               resolution.data()[row]};
-      nodes = &splitter.split(means, thresholds, interrupt, out + at);
+      nodes = &splitter.split(means, thresholds, interrupt, by_rank ? out + at : groups.data());
+      for (std::size_t rank = 0; rank < groups.size(); ++rank) {
+        out[at + static_cast<std::size_t>(means.order[rank])] = groups[rank];
+      }
     }
   }
-  if (!keep_nodes || !nodes) return py::make_tuple(membership, Array<Node>(0));
+  if (rows != 1) return py::make_tuple(membership, Array<Node>(0));
   return py::make_tuple(membership,
                         Array<Node>(static_cast<py::ssize_t>(nodes->size()), nodes->data()));
 }

@@ -20,6 +20,13 @@ def solve(
     /,
 ) -> tuple[Floats, Floats, Floats]: ...
 def extents(responses: Floats, /) -> tuple[Floats, Floats]: ...
-def sparse_product(
-    rows: Codes, columns: Codes, weights: Floats, row_count: int, vectors: Floats, /
+def marginal_means(
+    rows: Codes,
+    columns: Codes,
+    weights: Floats,
+    share_count: int,
+    summands: Codes,
+    coefficients: Floats,
+    centres: Floats,
+    /,
 ) -> Floats: ...

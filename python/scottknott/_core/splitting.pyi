@@ -20,6 +20,6 @@ def split(
     df: float,
     resolution: Floats,
     thresholds: Thresholds,
-    keep_last_rows_nodes: bool,
+    by_rank: bool,
     /,
 ) -> tuple[Codes, NDArray[np.void]]: ...

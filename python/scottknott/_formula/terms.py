@@ -96,6 +96,7 @@ class _Expansion:
                 self.intercept = (value == 1) != removing
                 return []
             case Name(".", False):
+                self._columns = list(self._columns)
                 others = (name for name in self._columns if name not in self._in_response)
                 return self._distinct(self._variable(Name(name)) for name in others)
             case Call("Error") | Chain(_, [("|" | "||", _), *_]):

@@ -1,7 +1,7 @@
 """Private copies of the columns that a formula reads."""
 
 import unicodedata
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,19 +84,25 @@ def as_frame(data: object) -> pd.DataFrame:
     )
 
 
-def column_names(data: pd.DataFrame) -> dict[str, Hashable]:
-    """Map each name, as a formula spells it, to its column."""
-    return {unicodedata.normalize("NFC", str(key)): key for key in data.columns.tolist()}
+def spelled_columns(data: pd.DataFrame) -> Iterator[tuple[str, Hashable]]:
+    """Each column's name as a formula spells it, and as the frame does."""
+    for key in data.columns:
+        yield unicodedata.normalize("NFC", str(key)), key
+
+
+def column_names(data: pd.DataFrame) -> Iterator[str]:
+    return (name for name, _ in spelled_columns(data))
 
 
 def series_read_by(nodes: Iterable[Node], data: pd.DataFrame) -> dict[str, pd.Series]:
     """The columns that the expressions name. A column called `pi` hides the constant."""
-    keys = column_names(data)
     names = dict.fromkeys(name for node in nodes for name in names_in(node))
+    respelled = {} if all(name in data.columns for name in names) else dict(spelled_columns(data))
+    keys = {name: respelled.get(name, name) for name in names}
     return {
-        name: check_column(keys.get(name, name), data)
-        for name in names
-        if name in keys or name not in CONSTANTS
+        name: check_column(key, data)
+        for name, key in keys.items()
+        if key in data.columns or name not in CONSTANTS
     }
 
 

@@ -63,9 +63,9 @@ class Estimator:
         mse, df = self._squares.compute(responses, solution, mixed)
         if self._marginals is None:
             values = self._plain.solve(responses).coefficients.take(self.cells, axis=1)
+            values += responses.centres[:, np.newaxis]
         else:
-            values = self._marginals.apply(solution.coefficients)
-        values += responses.centres[:, np.newaxis]
+            values = self._marginals.apply(solution.coefficients, solution.centres)
         return Estimates(responses, values, mse, df, mixed)
 
     def means(
@@ -108,7 +108,8 @@ class Estimator:
         if len(cells) < len(self.cells):
             return True
         solver = estimates.mixed.solver if estimates.mixed else self.model.solver
-        adjusted = marginals.apply(solver.solve(estimates.responses).coefficients)
+        solution = solver.solve(estimates.responses)
+        adjusted = marginals.apply(solution.coefficients, solution.centres)
         return bool(np.ptp(estimates.values - adjusted) > 100 * estimates.responses.resolution[0])
 
     def _empty_cells(self) -> list[str]:

@@ -73,19 +73,17 @@ class Marginals:
         entries = self.share_rows, self.share_columns, self.share_weights
         return Marginals(*entries, self.share_count, self.summands[:, means], self.complete[means])
 
-    def apply(self, coefficients: Floats) -> Floats:
-        """The means for each row of coefficients."""
-        shares = _core.sparse_product(
-            self.share_rows, self.share_columns, self.share_weights, self.share_count, coefficients
+    def apply(self, coefficients: Floats, centres: Floats) -> Floats:
+        """The means for each row of coefficients, fitted about its centre."""
+        entries = self.share_rows, self.share_columns, self.share_weights
+        return _core.marginal_means(
+            *entries, self.share_count, self.summands, coefficients, centres
         )
-        means: Floats = shares.take(self.summands[0], axis=1)
-        for summand in self.summands[1:]:
-            means += shares.take(summand, axis=1)
-        return means
 
     def estimability(self, solver: Solver) -> tuple[Flags, Floats]:
         """Which means are estimable, and a number shared by those whose differences are."""
-        leaks = self.apply(solver.null_vectors())
+        vectors = solver.null_vectors()
+        leaks = self.apply(vectors, np.zeros(len(vectors)))
         estimable = self.complete & (np.abs(leaks) < _NOT_ESTIMABLE).all(axis=0)
         return estimable, leaks.sum(axis=0)
 

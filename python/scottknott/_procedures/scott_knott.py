@@ -68,10 +68,13 @@ def split_rows(
     df: float,
     resolution: Floats,
     thresholds: _core.Thresholds,
+    *,
+    by_rank: bool = False,
 ) -> tuple[Codes, Floats, Codes, NDArray[np.void]]:
     """Group each row of means, with one `mse` and `resolution` a row.
 
     Returns the order, ranked values and membership by row and, for a single row, its tested runs.
+    With `by_rank`, membership follows the ranked values instead of the input.
     """
     order, ranked = rank_rows(values, resolution)
     if reps.strides == (0,) or reps.min() == reps.max():
@@ -79,6 +82,6 @@ def split_rows(
     else:
         unequal_reps = reps
     membership, nodes = _core.split(
-        ranked, order, unequal_reps, mse, df, resolution, thresholds, len(values) == 1
+        ranked, order, unequal_reps, mse, df, resolution, thresholds, by_rank
     )
     return order, ranked, membership, nodes

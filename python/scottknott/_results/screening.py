@@ -126,11 +126,17 @@ class ScreenResult(Result):
         with warnings.catch_warnings(), contextlib.suppress(ScottKnottError):
             warnings.simplefilter("ignore", ScottKnottWarning)
             result = self._analyst.analyse(environment, trait)
-            means = result.means
-            same_means = means.labels.equals(part.labels) and np.allclose(
-                means.values, part.values[row], rtol=1e-9, atol=part.resolution[row]
+            unchanged = (
+                result.means.labels.equals(part.labels)
+                and np.allclose(
+                    result._ranked,
+                    part.ranked[row],
+                    rtol=1e-9,
+                    atol=result.means._origin.resolution,
+                )
+                and np.array_equal(result.membership[part.order[row]], part.groups[row])
             )
-            if same_means and np.array_equal(result.membership, part.membership[row]):
+            if unchanged:
                 return result
         raise DataError(
             f"The data of {self._name(environment, trait)} were changed in place after screening. "

@@ -10,23 +10,25 @@ from numpy.typing import NDArray
 
 from scottknott._arrays import Floats, Ints
 from scottknott._errors import ScottKnottError
-from scottknott._means.ranking import rank_rows
 from scottknott._results.letters import group_letters, letter_width
 
 
 @dataclass(frozen=True)
 class Grouped:
-    """Traits of one environment that have the same levels; arrays have a row for each."""
+    """Traits of one environment that have the same levels.
+
+    `order`, `ranked` and `groups` have a row for each trait, from its highest mean to its lowest.
+    """
 
     environment: int
     traits: Ints
     labels: pd.Index
     reps: Ints
-    values: Floats
-    membership: Ints
+    order: Ints
+    ranked: Floats
+    groups: Ints
     mse: Floats
     df: Floats
-    resolution: Floats
     dropped: int
     doubts: tuple[str, ...]
     own_doubts: dict[int, list[str]]
@@ -58,35 +60,41 @@ class Tables:
         sizes = _each(parts, lambda part: len(part.labels))
         starts = np.empty(len(order), np.int64)
         starts[order] = np.cumsum(sizes[order]) - sizes[order]
-        labels, letters = _all_labels(parts), _Letters()
+        labels = _all_labels(parts)
+        letters, letter_starts = _all_letters(_each(parts, lambda part: part.groups[:, -1]))
         rows = int(sizes.sum())
-        means = np.empty(rows)
-        levels, letter_codes = np.empty((2, rows), np.int32)
-        reps, groups = np.empty(rows, np.int64), np.empty(rows, np.int64)
+        # Signed, and as narrow as pandas would make them, so that categories need no second copy.
+        level_codes = np.empty(rows, np.min_scalar_type(-len(labels) - 2))
+        letter_codes = np.empty(rows, np.min_scalar_type(-len(letters) - 2))
+        means, reps, groups = np.empty(rows), np.empty(rows, np.int32), np.empty(rows, np.int32)
         done = 0
         for part in parts:
-            ranks, ranked = rank_rows(part.values, part.resolution)
-            codes = labels.get_indexer(part.labels)
-            for row, start in enumerate(starts[done : done + len(ranks)].tolist()):
-                span = slice(start, start + len(codes))
-                rank = ranks[row].astype(np.intp)
-                means[span], levels[span], reps[span] = ranked[row], codes[rank], part.reps[rank]
-                groups[span] = part.membership[row][rank]
-                letter_codes[span] = groups[span] + letters.offset(int(groups[span.stop - 1]))
-            done += len(ranks)
-        keys = [
-            (name, key.repeat(sizes[order]))
-            for name, key in self._keys(environments[order], traits[order])
-        ]
-        keys.append((labels.name or "level", pd.Categorical.from_codes(levels, labels)))
-        letter = pd.Categorical.from_codes(letter_codes, letters.all)
+            mine = slice(done, done + len(part.traits))
+            done = mine.stop
+            ranks = part.order.astype(np.intp)
+            levels = part.order if part.labels is labels else labels.get_indexer(part.labels)[ranks]
+            blocks = (
+                part.ranked,
+                levels,
+                part.reps.take(ranks),
+                part.groups,
+                part.groups + letter_starts[mine, np.newaxis],
+            )
+            for column, block in zip(
+                (means, level_codes, reps, groups, letter_codes), blocks, strict=True
+            ):
+                _place_rows(column, block, starts[mine])
+        keys = self._keys(environments[order], traits[order])
+        keys = [(name, key.repeat(sizes[order])) for name, key in keys]
+        keys.append((labels.name or "level", pd.Categorical.from_codes(level_codes, labels)))
+        letter = pd.Categorical.from_codes(letter_codes, letters)
         return _frame(keys, {"mean": means, "reps": reps, "group": groups, "letter": letter})
 
     def overview(self, parts: Sequence[Grouped]) -> pd.DataFrame:
         return self._by_analysis(
             parts,
             levels=lambda part: len(part.labels),
-            groups=lambda part: part.membership.max(axis=1).astype(np.int64),
+            groups=lambda part: part.groups[:, -1].astype(np.int64),
             mse=lambda part: part.mse,
             df=lambda part: part.df,
             dropped=lambda part: part.dropped,
@@ -108,20 +116,25 @@ class Tables:
         return [*keys, ("trait", pd.Categorical.from_codes(traits, self.traits))]
 
 
-class _Letters:
-    """Every letter in use. A trait's letters are as wide as its own number of groups needs."""
+def _all_letters(counts: Ints) -> tuple[list[str], Ints]:
+    """The letters in use, and what to add to each analysis's group numbers to index them.
 
-    def __init__(self) -> None:
-        self.all: list[str] = []
-        self._width = 0
+    An analysis's letters are as wide as its own number of groups needs.
+    """
+    widths = np.array([letter_width(count) for count in counts.tolist()])
+    letters: list[str] = []
+    starts = np.empty(len(counts), np.int32)
+    for width in np.unique(widths):
+        starts[widths == width] = len(letters) - 1
+        letters += group_letters(int(counts[widths == width].max()))
+    return letters, starts
 
-    def offset(self, groups: int) -> int:
-        """What to add to a group number for the position of its letter."""
-        width = letter_width(groups)
-        while self._width < width:
-            self._width += 1
-            self.all += group_letters(26**self._width)
-        return sum(26**narrower for narrower in range(1, width)) - 1
+
+def _place_rows(column: NDArray[Any], block: NDArray[Any], starts: Ints) -> None:
+    width = block.shape[1]
+    breaks = (np.flatnonzero(np.diff(starts) != width) + 1).tolist()
+    for first, stop in zip([0, *breaks], [*breaks, len(starts)], strict=True):
+        column[starts[first] : starts[stop - 1] + width] = block[first:stop].ravel()
 
 
 def _each(parts: Sequence[Any], value: Callable[[Any], Any]) -> NDArray[Any]:

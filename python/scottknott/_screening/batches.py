@@ -44,7 +44,8 @@ class Screening:
         first = np.flatnonzero(~names.duplicated())
         columns = first[names[first].get_indexer(plan.traits)]
         dtypes = plan.data.dtypes.to_numpy()[columns]
-        plain = np.array([isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in dtypes])
+        numeric = {d: isinstance(d, np.dtype) and d.kind in "iuf" for d in set(dtypes)}
+        plain = np.array([numeric[dtype] for dtype in dtypes])
         whole = TraitReader(plan.data, slice(None), columns, plain)
         for number, environment in enumerate(plan.environments):
             rows = environment.rows
@@ -114,29 +115,26 @@ class Screening:
             estimates.df,
             responses.resolution,
         )
-        count = values.shape[1]
-        membership = np.empty(values.shape, np.min_scalar_type(count))
+        small = np.min_scalar_type(values.shape[1])
+        order, groups = np.empty(values.shape, small), np.empty(values.shape, small)
         # Only a pooled error has degrees of freedom that vary with the trait.
         for degrees in np.unique(df).tolist():
             same = slice(None) if (df == degrees).all() else df == degrees
-            membership[same] = split_rows(
-                values[same],
-                estimator.reps,
-                mse[same],
-                degrees,
-                resolution[same],
-                self._thresholds_at(degrees),
-            )[2]
+            arguments = values[same], estimator.reps, mse[same], degrees, resolution[same]
+            thresholds = self._thresholds_at(degrees)
+            order[same], values[same], groups[same], _ = split_rows(
+                *arguments, thresholds, by_rank=True
+            )
         return Grouped(
             environment=batch.environment,
             traits=batch.traits,
             labels=estimator.labels,
             reps=estimator.reps.astype(np.min_scalar_type(estimator.reps.max())),
-            values=values,
-            membership=membership,
+            order=order,
+            ranked=values,
+            groups=groups,
             mse=mse,
             df=df,
-            resolution=resolution,
             dropped=model.plots.dropped,
             doubts=tuple(estimator.doubts),
             own_doubts=doubts_about_fit(estimates),

@@ -12,7 +12,7 @@ from scottknott._checks import check_column
 from scottknott._errors import ArgumentError, DataError, listing
 from scottknott._formula.syntax import quoted_name
 from scottknott._formula.terms import Formula, read_formula
-from scottknott._model.columns import column_names, series_read_by
+from scottknott._model.columns import series_read_by, spelled_columns
 from scottknott._model.factors import cross, encode
 from scottknott._model.spelling import which_variables
 from scottknott._r_interface.sk import SK
@@ -51,7 +51,7 @@ class Plan:
         if traits is not None:
             traits = pd.Index(_names(traits), tupleize_cols=False)
         reserved = {*by, *(() if traits is None else traits.tolist())}
-        others = (name for name, key in column_names(data).items() if key not in reserved)
+        others = (name for name, key in spelled_columns(data) if key not in reserved)
         formula = read_formula(model, others)
         if formula.response is not None:
             raise ArgumentError(

@@ -1,0 +1,113 @@
+"""`SK` beside R's ScottKnott 1.4-0 in the same process. Needs rpy2, and lme4 for one row.
+
+R's data frame is built before its clock starts; ours starts from text columns, as a file gives.
+"""
+
+import statistics
+from pathlib import Path
+
+import pytest
+
+import scottknott as sk
+from benchmarks import trials
+from benchmarks.conftest import seconds
+from compat_fixtures.r_session import RUnavailableError, start_r, to_r
+
+BLOCKS = "y ~ block + gen"
+CHART = Path(__file__).parent.parent / "docs" / "images" / "speed.png"
+
+
+@pytest.fixture(scope="module")
+def in_r():
+    """Returns a function that runs R code, with the trial as `data`, and gives the group sizes."""
+    try:
+        r = start_r()
+    except RUnavailableError as error:
+        pytest.skip(str(error))
+    r("emmeans::emm_options(rg.limit = 1e7, msg.nesting = FALSE)")
+
+    def prepare(code, trial):
+        run = r(
+            f"function(data) suppressMessages(suppressWarnings("
+            f"colSums({code}$out$Result[-1] != '')))"
+        )
+        data = to_r(trial)
+        return lambda: [int(size) for size in run(data)]
+
+    return prepare
+
+
+def as_text(trial):
+    return trial.astype({name: str for name in trial.columns.drop("y")})
+
+
+def compare(side_by_side, ours, theirs):
+    """Also checks that the two did the same job."""
+    answers = []
+    side_by_side(ours, {"R": lambda: answers.append(theirs())}, rounds=21, peer_rounds=3)
+    assert ours().groupby("group").size().tolist() == answers[0]
+
+
+def test_2_000_genotypes(side_by_side, in_r):
+    trial = as_text(trials.complete_blocks(2_000))
+    theirs = in_r(f"SK({BLOCKS}, data = data, which = 'gen')", trial)
+    compare(side_by_side, lambda: sk.SK(BLOCKS, trial, which="gen").table, theirs)
+
+
+def test_2_000_genotypes_exact_null(side_by_side, in_r):
+    trial = as_text(trials.complete_blocks(2_000))
+    theirs = in_r(f"SK({BLOCKS}, data = data, which = 'gen')", trial)
+    seeds = iter(range(1_000))
+
+    def ours():
+        # A new seed each round, so that nothing simulated before is reused.
+        result = sk.SK(BLOCKS, trial, which="gen", null="exact", seed=next(seeds))
+        return result.table, result.stat
+
+    side_by_side(ours, {"R's chi-square": theirs}, peer_rounds=1)
+
+
+def test_850_hybrids_in_107_environments(side_by_side, in_r):
+    trial = as_text(trials.sparse_environments())
+    theirs = in_r("SK(y ~ env + gen, data = data, which = 'gen')", trial)
+    compare(side_by_side, lambda: sk.SK("y ~ env + gen", trial, which="gen").table, theirs)
+
+
+def test_1_000_genotypes_in_random_blocks(side_by_side, in_r):
+    trial = as_text(trials.incomplete_blocks(1_000, replicates=3, block_size=10))
+    formula = "y ~ rep + gen + (1|rep:block)"
+    theirs = in_r(f"SK(lme4::lmer({formula}, data = data), which = 'gen')", trial)
+    compare(side_by_side, lambda: sk.SK(sk.lmer(formula, trial), which="gen").table, theirs)
+
+
+def test_chart(in_r, report):
+    """Redraws the chart in the docs."""
+    from matplotlib.figure import Figure
+
+    ours, theirs = {}, {}
+    for count in (10, 30, 100, 300, 1_000, 2_000, 10_000, 100_000, 1_000_000):
+        trial = trials.complete_blocks(count)
+        rounds = [
+            seconds(lambda trial=trial: sk.SK(BLOCKS, trial, which="gen").table) for _ in range(7)
+        ]
+        ours[count] = statistics.median(rounds)
+        if count <= 2_000:
+            run = in_r(f"SK({BLOCKS}, data = data, which = 'gen')", trial)
+            theirs[count] = statistics.median(
+                seconds(run) for _ in range(3 if count < 1_000 else 1)
+            )
+
+    figure = Figure(figsize=(6.4, 3.8), layout="constrained")
+    ax = figure.subplots()
+    for name, times, colour in (
+        ("R ScottKnott 1.4-0", theirs, "#D55E00"),
+        ("scottknott", ours, "#0072B2"),
+    ):
+        ax.loglog(list(times), list(times.values()), "o-", color=colour, label=name)
+    ax.set(xlabel="Genotypes, in 3 complete blocks (simulated)", ylabel="Seconds for SK")
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.grid(color="0.9")
+    ax.legend(frameon=False)
+    figure.savefig(CHART, dpi=110)
+    report(f"drew {CHART.name}")
