@@ -125,7 +125,7 @@ def _write_legend(ax: Axes, result: Assignment, outlines: list[Polygon], font: f
 
 
 def _write_axes(ax: Axes, result: Assignment, options: _Options) -> None:
-    between = result.score_tests["between_ss"].to_numpy()
+    between = result.score_tests["between_ss"].reindex(result.scores.columns).fillna(0).to_numpy()
     shares = between / (between.sum() or 1.0)
     usual = [
         f"Score {at + 1} ({share:.0%} of the separation{', not used' * (at >= result.n_scores)})"

@@ -87,6 +87,17 @@ def test_l_functions_give_the_posterior_of_lda(case):
     assert_allclose(special.softmax(table["L"].to_numpy()), case["posterior"], rtol=1e-7)
 
 
+def test_with_more_traits_than_populations_every_score_gives_hotellings_test():
+    known, new = DATA[DATA["population"] < "P03"], np.array([20.0, 21.0, 19.0])
+    result = sk.assign(known, new, [["P01"]], which="population", new_size=4, n_scores=3)
+    first, second = (rows.iloc[:, 1:] for _, rows in known.groupby("population"))
+    gap, pooled = new - first.mean(), (7 * first.cov() + 11 * second.cov()) / 18
+    t2 = 8 * 4 / 12 * gap @ np.linalg.solve(pooled, gap)
+    expected = [t2, stats.f.sf(t2 * 16 / (18 * 3), 3, 16)]
+    assert_allclose(result.table.loc["a", ["T2", "pvalue"]].astype(float), expected)
+    assert "Score 2 (0%" in result.plot(Figure().add_subplot()).get_ylabel()
+
+
 def test_every_form_of_input_gives_the_same_table():
     known = DATA[DATA["population"] != "P06"]
     sample = DATA[DATA["population"] == "P06"].drop(columns="population")

@@ -65,7 +65,8 @@ def assign(
     new_size : float, optional
         The observations behind the new means; 1 for an individual.
     n_scores : int, optional
-        Use this many scores, not those that Bartlett's test finds significant.
+        Use this many scores, not those that Bartlett's test finds significant. With as many as
+        there are traits, T2 is a MANOVA; with fewer, it refuses the right cluster too often.
     sig_level : float
         The level of the tests of the scores, and of each T2 test.
 
@@ -97,9 +98,10 @@ def assign(
                 "is significant; the first is used."
             )
             warn(notes[-1])
-    n_scores = check_integer("n_scores", n_scores, 1, len(between))
+    n_scores = check_integer("n_scores", n_scores, 1, len(known.traits))
 
-    names = pd.RangeIndex(1, len(between) + 1, name="score")
+    coefficients = coefficients[:, : max(n_scores, len(between))]
+    names = pd.RangeIndex(1, coefficients.shape[1] + 1, name="score")
     scores, new_scores = known.means @ coefficients, known.new_mean @ coefficients
     rows = [
         _join(known, inside, scores[inside, :n_scores], new_scores[:n_scores])
@@ -111,7 +113,7 @@ def assign(
         scores=pd.DataFrame(scores, index=known.labels, columns=names),
         new_scores=pd.Series(new_scores, index=names, name=known.new_name),
         coefficients=pd.DataFrame(coefficients, index=known.traits, columns=names),
-        score_tests=pd.DataFrame(tests, index=names),
+        score_tests=pd.DataFrame(tests, index=names[: len(between)]),
         n_scores=n_scores,
         sig_level=sig_level,
         notes=tuple(notes),

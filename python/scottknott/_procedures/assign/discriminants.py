@@ -17,18 +17,18 @@ _LEAST_EIGENVALUE = 1e-10
 def discriminants(known: Populations) -> tuple[Floats, Floats]:
     """Coefficients, a column for each score, and each score's sum of squares between populations.
 
-    Within a population the scores are uncorrelated, with variance 1.
+    Within a population the scores are uncorrelated, with variance 1. There is a column for every
+    trait, but k populations differ along at most k - 1, and only those have a sum of squares.
     """
     whitening = _whitening(known)
     centred = known.means - np.average(known.means, axis=0, weights=known.sizes)
     weighted = np.sqrt(known.sizes)[:, np.newaxis] * (centred @ whitening)
-    _, singular, axes = np.linalg.svd(weighted, full_matrices=False)
-    count = min(len(known.traits), len(known.labels) - 1)
-    coefficients = whitening @ axes[:count].T
+    _, singular, axes = np.linalg.svd(weighted, full_matrices=len(weighted) < len(whitening))
+    coefficients = whitening @ axes.T
     # The sign is arbitrary, so the trait that weighs most in each score is made to raise it.
     standardised = coefficients * np.sqrt(known.covariance.diagonal())[:, np.newaxis]
-    signs = np.sign(standardised[np.abs(standardised).argmax(axis=0), np.arange(count)])
-    return coefficients * signs, singular[:count] ** 2
+    signs = np.sign(standardised[np.abs(standardised).argmax(axis=0), np.arange(len(axes))])
+    return coefficients * signs, singular[: len(known.labels) - 1] ** 2
 
 
 def score_tests(known: Populations, between: Floats) -> dict[str, Floats]:
