@@ -6,20 +6,24 @@ import numpy as np
 import pandas as pd
 
 # A number far below the rest of its column is mostly rounding error, so it is judged on this
-# share of the column's largest number.
+# share of the column's scale, which is its largest number unless a larger one is known.
 FLOOR = 1e-4
 
 
 def differences(theirs, ours, tolerance):
     """One line for each cell of R's answer that ours does not match."""
+    scales = {"pvalue": 1.0}
+    if "means" in theirs:
+        # lme4 leaves a variance of zero at about 1e-17, which may be the whole of this column.
+        scales["evmean"] = theirs["means"]["mean"].var()
     return [
         f"{name}{line}"
         for name, table in theirs.items()
-        for line in _table_differences(name, table, ours[name], tolerance)
+        for line in _table_differences(name, table, ours[name], tolerance, scales)
     ]
 
 
-def _table_differences(name, theirs, ours, tolerance):
+def _table_differences(name, theirs, ours, tolerance, scales):
     theirs, ours = (_with_common_names(name, table) for table in (theirs, ours))
     other_order = f": R has rows {list(theirs.index)}, scottknott {list(ours.index)}"
     if sorted(theirs.index) != sorted(ours.index):
@@ -32,7 +36,7 @@ def _table_differences(name, theirs, ours, tolerance):
         if column not in ours:
             yield f": scottknott has no column {column}"
             continue
-        for row in theirs.index[~_agree(column, theirs, ours, tolerance)]:
+        for row in theirs.index[~_agree(column, theirs, ours, tolerance, scales.get(column, 0))]:
             expected, found = theirs.at[row, column], ours.at[row, column]
             yield f"[{row}, {column}]: R {expected}, scottknott {found}"
 
@@ -56,7 +60,7 @@ def _same_order(name, theirs, our_rows, tolerance):
     return name == "variances" or theirs.index.equals(our_rows)
 
 
-def _agree(column, theirs, ours, tolerance):
+def _agree(column, theirs, ours, tolerance, scale):
     expected, found = theirs[column], ours[column]
     if column == "clus":
         return np.array([_sides(a) == _sides(b) for a, b in zip(expected, found, strict=True)])
@@ -66,14 +70,14 @@ def _agree(column, theirs, ours, tolerance):
         # A mean half way between two roundings may go to either.
         halfway = _close(theirs["mean"], (expected + found) / 2, tolerance)
         return _close(expected, found, tolerance) | halfway
-    return _close(expected, found, tolerance, scale=1.0 if column == "pvalue" else None)
+    return _close(expected, found, tolerance, scale)
 
 
 def _sides(cut):
     return [sorted(side.split()) for side in cut.split(",")]
 
 
-def _close(expected, found, tolerance, scale=None):
+def _close(expected, found, tolerance, scale=0):
     expected, found = np.asarray(expected, float), np.asarray(found, float)
-    scale = scale or np.abs(expected[np.isfinite(expected)]).max(initial=0)
+    scale = np.abs(expected[np.isfinite(expected)]).max(initial=scale)
     return np.isclose(found, expected, tolerance, tolerance * FLOOR * scale, equal_nan=True)

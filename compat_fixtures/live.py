@@ -4,9 +4,11 @@ import argparse
 import sys
 
 from compat_fixtures.command import add_library_option, run
+from compat_fixtures.our_answers import ask_scottknott
 from compat_fixtures.r_answers import RFailedError, versions
 from compat_fixtures.random_designs import FAMILIES, random_trial
 from compat_fixtures.side_by_side import compare
+from scottknott import ScottKnottError
 
 
 def compare_family(family, seeds, libraries):
@@ -18,7 +20,7 @@ def compare_family(family, seeds, libraries):
             found = compare(call, plots, libraries)
         except RFailedError as error:
             unanswered += 1
-            print(f"{family} {seed}: {call}\n  R fails: {error}")
+            print(f"{family} {seed}: {call}\n  R fails: {error}\n  {_our_outcome(call, plots)}")
             continue
         if found:
             differ += 1
@@ -26,6 +28,14 @@ def compare_family(family, seeds, libraries):
     agree = len(seeds) - differ - unanswered
     print(f"{family}: {agree:,} agree, {differ:,} differ, and R fails on {unanswered:,}")
     return agree > 0 and differ == 0
+
+
+def _our_outcome(call, plots):
+    try:
+        ask_scottknott(call, plots)
+    except ScottKnottError as error:
+        return f"scottknott refuses: {error}"
+    return "scottknott answers"
 
 
 def main(arguments=None):

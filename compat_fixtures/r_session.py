@@ -1,5 +1,6 @@
 """Starts R through rpy2 and hands it DataFrames."""
 
+import os
 import warnings
 
 import pandas as pd
@@ -32,6 +33,10 @@ def start_r(release=CURRENT, libraries=()):
 
     The release is looked for in `libraries`, then in R's own libraries, which R_LIBS extends.
     """
+    home = os.environ.get("R_HOME")
+    if home and not os.path.isdir(os.path.join(home, "library", "base")):
+        # R would end the whole process.
+        raise RUnavailableError(f"R_HOME is {home}, which holds no R.")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
