@@ -10,6 +10,17 @@ namespace {
 
 constexpr std::size_t kNowhere = std::string_view::npos;
 constexpr std::size_t kStepsPerField = 32;
+constexpr std::size_t kManyTexts = std::size_t{1} << 16;
+
+bool is_digit(char character) { return character >= '0' && character <= '9'; }
+
+bool is_visible_ascii(char character) { return character > ' ' && character <= '~'; }
+
+bool looks_measured(std::string_view text) {
+  std::size_t at = text[0] == '-';
+  while (at < text.size() && is_digit(text[at])) ++at;
+  return at + 1 < text.size() && (text[at] == '.' || text[at] == ',') && is_digit(text.back());
+}
 
 bool is_line_end(char character) { return character == '\n' || character == '\r'; }
 
@@ -38,9 +49,10 @@ class Splitter {
     bool quoted = false;
   };
   struct Pending {
-    Field field;
-    std::size_t row, column;
-    std::uint32_t hash;
+    const char* data;
+    std::uint32_t size, row, column;
+    bool quoted;
+    std::uint64_t key;  // 0 for a cell that is stored without a search
   };
 
   bool ends_field(std::size_t at) const {
@@ -82,8 +94,9 @@ class Splitter {
       cells_.field_counts.push_back(static_cast<std::int32_t>(count));
     }
     // A Windows program that writes CRLF in text mode leaves CR CR LF.
-    const std::string_view rest = text_.substr(at_);
-    at_ += rest.substr(0, 2) == "\r\n" ? 2 : rest.substr(0, 3) == "\r\r\n" ? 3 : 1;
+    std::size_t feed = at_;
+    while (feed < text_.size() && feed < at_ + 2 && text_[feed] == '\r') ++feed;
+    at_ = (feed < text_.size() && text_[feed] == '\n' ? feed : at_) + 1;
   }
 
   Field read_field() {
@@ -97,7 +110,12 @@ class Splitter {
     std::size_t end = start;
     while (!ends_field(end)) ++end;
     at_ = end;
-    return {trim(text_.substr(start, end - start)), false};
+    return {trimmed({text_.data() + start, end - start}), false};
+  }
+
+  static std::string_view trimmed(std::string_view text) {
+    const bool plain = text.empty() || (is_visible_ascii(text[0]) && is_visible_ascii(text.back()));
+    return plain ? text : trim(text);
   }
 
   // A quote inside is doubled, as in CSV, or follows a backslash, as in R's write.table.
@@ -114,14 +132,15 @@ class Splitter {
 
   // False if the quote is part of the text, as in `"Big" Boy`.
   bool read_quoted(std::size_t start, Field& field) {
-    for (const char escape : {'"', '\\'}) {
+    const std::string_view escapes = separator_ == ' ' ? "\\\"" : "\"\\";  // the likelier first
+    for (const char escape : escapes) {
       const std::size_t close = closing_quote(start, escape);
       if (close == kNowhere) continue;
       const std::size_t end = separator_ == ' ' ? close + 1 : after_padding(close + 1);
       if (!ends_field(end)) continue;
       const std::string_view inside = text_.substr(start, close - start);
       note_swallowed_row(inside);
-      field = {trim(unescaped(inside, escape)), true};
+      field = {trimmed(unescaped(inside, escape)), true};
       at_ = end;
       return true;
     }
@@ -152,17 +171,23 @@ class Splitter {
   // Cells wait in a short queue while their slots come from memory.
   void queue(Field field, std::size_t column) {
     const std::size_t row = cells_.row_numbers.size();
-    const std::size_t width = std::max(column + 1, cells_.columns.size());
+    const std::size_t width = std::max(column + 1, indexes_.size());
     if (width > limits_.columns || width * (row + 1) > limits_.cells) {
       return fail(SplitFault::kTooLarge);
     }
-    if (width > cells_.columns.size()) {
+    if (width > indexes_.size()) {
       cells_.columns.resize(width);
       indexes_.resize(width);
     }
-    const std::uint32_t hash = TextIndex::hash(field.text);
-    indexes_[column].prefetch(hash);
-    pending_[pending_count_++] = {field, row, column, hash};
+    std::uint64_t key = 0;
+    if (cells_.columns[column].texts.size() < kManyTexts || !looks_measured(field.text)) {
+      key = TextIndex::key_of(field.text);
+      indexes_[column].prefetch(key);
+    }
+    const auto narrow = [](std::size_t value) { return static_cast<std::uint32_t>(value); };
+    pending_[pending_count_++] = {field.text.data(), narrow(field.text.size()),
+                                  narrow(row),       narrow(column),
+                                  field.quoted,      key};
     if (pending_count_ == pending_.size()) store_pending();
   }
 
@@ -170,12 +195,14 @@ class Splitter {
     for (std::size_t i = 0; i < pending_count_; ++i) {
       const Pending& cell = pending_[i];
       CellColumn& column = cells_.columns[cell.column];
+      const std::string_view text(cell.data, cell.size);
       const std::int32_t code =
-          indexes_[cell.column].find_or_append(column.texts, cell.field.text, cell.hash);
+          cell.key == 0 ? column.texts.append(text)
+                        : indexes_[cell.column].find_or_append(column.texts, text, cell.key);
       if (column.codes.size() < cell.row) column.codes.resize(cell.row);
       column.codes.push_back(code);
-      if (column.bare.size() < column.texts.size()) column.bare.push_back(0);
-      if (!cell.field.quoted) column.bare[static_cast<std::size_t>(code)] = 1;
+      if (static_cast<std::size_t>(code) == column.bare.size()) column.bare.push_back(0);
+      if (!cell.quoted) column.bare[static_cast<std::size_t>(code)] = 1;
     }
     pending_count_ = 0;
     copies_.clear();

@@ -14,6 +14,8 @@
 
 namespace scottknott {
 
+// Equal texts share a code, but for decimal numbers past a column's first 65,536 texts: such
+// measurements seldom repeat, and searching for them would double the time.
 struct CellColumn {
   Texts texts;
   std::vector<std::int32_t> codes;    // by row

@@ -22,8 +22,14 @@ constexpr std::string_view kGroupMarks[] = {" ", "\xC2\xA0",    "\xE2\x80\x89", 
                                             "'", "\xE2\x80\x99"};
 constexpr std::string_view kMinusSign = "\xE2\x88\x92", kEnDash = "\xE2\x80\x93";
 
-bool starts_with_digit(std::string_view text) {
-  return !text.empty() && text[0] >= '0' && text[0] <= '9';
+bool is_digit(char character) { return character >= '0' && character <= '9'; }
+
+bool starts_with_digit(std::string_view text) { return !text.empty() && is_digit(text[0]); }
+
+bool take(std::string_view& text, char character) {
+  if (text.empty() || text[0] != character) return false;
+  text.remove_prefix(1);
+  return true;
 }
 
 bool take(std::string_view& text, std::string_view prefix) {
@@ -34,7 +40,7 @@ bool take(std::string_view& text, std::string_view prefix) {
 
 std::string_view take_group_mark(std::string_view& text, char decimal_mark) {
   const std::string_view other = decimal_mark == '.' ? "," : ".";
-  if (take(text, other)) return other;
+  if (take(text, other[0])) return other;
   if (text.empty() || text[0] == decimal_mark) return {};
   for (const std::string_view mark : kGroupMarks) {
     if (take(text, mark)) return mark;
@@ -50,12 +56,19 @@ class Digits {
 
   // Moves the leading digits of `text` here, and counts them.
   std::size_t take(std::string_view& text) {
-    const std::size_t before = size_;
-    for (; starts_with_digit(text); text.remove_prefix(1)) {
-      digits_[size_++] = text[0];
-      whole_ = 10 * whole_ + static_cast<std::uint64_t>(text[0] - '0');
+    // Local copies, since a store through `char` could alias any member.
+    const std::string_view rest = text;
+    char* out = digits_ + size_;
+    std::uint64_t whole = whole_;
+    std::size_t count = 0;
+    for (; count < rest.size() && is_digit(rest[count]); ++count) {
+      out[count] = rest[count];
+      whole = 10 * whole + static_cast<std::uint64_t>(rest[count] - '0');
     }
-    return size_ - before;
+    whole_ = whole;
+    size_ += count;
+    text.remove_prefix(count);
+    return count;
   }
 
   double times_ten_to(int power) {
@@ -93,13 +106,11 @@ bool take_groups(std::string_view& text, std::string_view mark, Digits& digits) 
   return last == 3 && (inner == 3 || (inner == 2 && first < 3 && mark == ","));
 }
 
-}  // namespace
-
-Numeral read_numeral(std::string_view text, char decimal_mark) {
+Numeral read_with(std::string_view text, char decimal_mark) {
   if (text.size() > kLongest) return kNoNumber;
   unsigned style = 0;
-  const bool negative = take(text, "-") || take(text, kMinusSign) || take(text, kEnDash);
-  if (!negative && take(text, "+")) style |= kUnusual;
+  const bool negative = take(text, '-') || take(text, kMinusSign) || take(text, kEnDash);
+  if (!negative && take(text, '+')) style |= kUnusual;
 
   Digits digits;
   digits.take(text);
@@ -109,7 +120,7 @@ Numeral read_numeral(std::string_view text, char decimal_mark) {
   }
   const bool padded = digits.size() > 1 && digits.front() == '0';
   std::size_t decimals = 0;
-  if (take(text, {&decimal_mark, 1})) {
+  if (take(text, decimal_mark)) {
     decimals = digits.take(text);
     style |= kFraction;
     if (decimals > 0 && digits.back() == '0') style |= kTrailingZero;
@@ -119,9 +130,9 @@ Numeral read_numeral(std::string_view text, char decimal_mark) {
   if (digits.size() == 0) return kNoNumber;
 
   int exponent = 0;
-  if (take(text, "e") || take(text, "E")) {
-    const bool down = take(text, "-");
-    if (!down && !take(text, "+")) style |= kUnusual;
+  if (take(text, 'e') || take(text, 'E')) {
+    const bool down = take(text, '-');
+    if (!down && !take(text, '+')) style |= kUnusual;
     if (!starts_with_digit(text)) return kNoNumber;
     for (; starts_with_digit(text); text.remove_prefix(1)) {
       exponent = std::min(10 * exponent + (text[0] - '0'), 9999);
@@ -135,6 +146,21 @@ Numeral read_numeral(std::string_view text, char decimal_mark) {
   if (!std::isfinite(value)) return kNoNumber;
   return {negative ? -value : value, static_cast<std::uint8_t>(style),
           static_cast<std::uint8_t>(decimals)};
+}
+
+}  // namespace
+
+std::array<Numeral, 2> read_numeral(std::string_view text) {
+  std::size_t at = 0;
+  while (at < text.size() && text[at] != '.' && text[at] != ',') ++at;
+  const bool comma = at < text.size() && text[at] == ',';
+  const Numeral first = read_with(text, comma ? ',' : '.');
+  if (at == text.size()) return {first, first};
+  // The other reading needs this mark to group thousands, with three digits after it.
+  const bool settled = !std::isnan(first.value) && first.decimals != 3;
+  const Numeral second = settled ? kNoNumber : read_with(text, comma ? '.' : ',');
+  if (comma) return {second, first};
+  return {first, second};
 }
 
 }  // namespace scottknott

@@ -1,6 +1,7 @@
 // Reads a number as people type it, under either decimal mark.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <string_view>
 
@@ -21,7 +22,8 @@ struct Numeral {
   std::uint8_t decimals;
 };
 
-// `decimal_mark` is '.' or ','. The other one, a space or an apostrophe may group the thousands.
-Numeral read_numeral(std::string_view text, char decimal_mark);
+// The text under a decimal point, then under a decimal comma. The other mark, a space or an
+// apostrophe may group the thousands.
+std::array<Numeral, 2> read_numeral(std::string_view text);
 
 }  // namespace scottknott

@@ -1,7 +1,5 @@
 #include "texts.hpp"
 
-#include <functional>
-
 namespace scottknott {
 namespace {
 
@@ -32,33 +30,15 @@ std::string_view trim(std::string_view text) {
   return text;
 }
 
-std::uint32_t TextIndex::hash(std::string_view text) {
-  return static_cast<std::uint32_t>(std::hash<std::string_view>{}(text));
-}
-
-std::int32_t TextIndex::find_or_append(Texts& texts, std::string_view text, std::uint32_t hash) {
-  const std::size_t mask = slots_.size() - 1;
-  std::size_t at = hash & mask;
-  for (; slots_[at].code != 0; at = (at + 1) & mask) {
-    const Slot slot = slots_[at];
-    if (slot.hash == hash && texts[static_cast<std::size_t>(slot.code)] == text) return slot.code;
-  }
-  const std::int32_t code = texts.append(text);
-  slots_[at] = {hash, code};
-  if (2 * texts.size() > slots_.size()) grow();
-  return code;
-}
-
 void TextIndex::grow() {
-  std::vector<Slot> larger(2 * slots_.size());
-  const std::size_t mask = larger.size() - 1;
-  for (const Slot slot : slots_) {
+  std::vector<Slot> old(std::size_t{1} << ++bits_);
+  old.swap(slots_);
+  for (const Slot& slot : old) {
     if (slot.code == 0) continue;
-    std::size_t at = slot.hash & mask;
-    while (larger[at].code != 0) at = (at + 1) & mask;
-    larger[at] = slot;
+    std::size_t at = home(slot.key);
+    while (slots_[at].code != 0) at = next(at);
+    slots_[at] = slot;
   }
-  slots_.swap(larger);
 }
 
 }  // namespace scottknott

@@ -1,8 +1,9 @@
-// The distinct texts of a column, each stored once and known by its number.
+// The texts of a column, each known by its number.
 #pragma once
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -35,25 +36,55 @@ class Texts {
 // Finds a text's number, by open addressing.
 class TextIndex {
  public:
-  static std::uint32_t hash(std::string_view text);
+  // A text of up to 7 bytes is its own key, so most searches compare no text.
+  static std::uint64_t key_of(std::string_view text) {
+    if (text.size() > kLongestExact) return std::hash<std::string_view>{}(text) | kHashed;
+    std::uint64_t key = text.size();
+    for (const char byte : text) key = key << 8 | static_cast<unsigned char>(byte);
+    return key;
+  }
 
   // Asks the processor for the slot that `find_or_append` is about to read.
-  void prefetch([[maybe_unused]] std::uint32_t hash) const {
+  void prefetch([[maybe_unused]] std::uint64_t key) const {
 #if defined(__GNUC__)
-    __builtin_prefetch(&slots_[hash & (slots_.size() - 1)]);
+    __builtin_prefetch(&slots_[home(key)]);
 #endif
   }
 
   // `text` is not empty, and `texts` is the same object in every call.
-  std::int32_t find_or_append(Texts& texts, std::string_view text, std::uint32_t hash);
+  std::int32_t find_or_append(Texts& texts, std::string_view text, std::uint64_t key) {
+    std::size_t at = home(key);
+    for (; slots_[at].code != 0; at = next(at)) {
+      const Slot& slot = slots_[at];
+      if (slot.key != key) continue;
+      if (key < kHashed || texts[static_cast<std::size_t>(slot.code)] == text) return slot.code;
+    }
+    const std::int32_t code = texts.append(text);
+    slots_[at] = {key, code};
+    if (2 * ++used_ > slots_.size()) grow();
+    return code;
+  }
 
  private:
+  static constexpr std::size_t kLongestExact = 7;
+  static constexpr std::uint64_t kHashed = std::uint64_t{1} << 63;
   struct Slot {
-    std::uint32_t hash = 0;
+    std::uint64_t key = 0;
     std::int32_t code = 0;
   };
+
+  // Multiplying by 2^64 over the golden ratio mixes every byte into the top bits.
+  std::size_t home(std::uint64_t key) const {
+    constexpr std::uint64_t kGolden = 0x9E3779B97F4A7C15;
+    key *= kGolden;
+    return static_cast<std::size_t>((key ^ key >> 32) * kGolden >> (64 - bits_));
+  }
+  std::size_t next(std::size_t at) const { return (at + 1) & (slots_.size() - 1); }
   void grow();
-  std::vector<Slot> slots_ = std::vector<Slot>(16);
+
+  int bits_ = 4;
+  std::size_t used_ = 0;
+  std::vector<Slot> slots_ = std::vector<Slot>(std::size_t{1} << bits_);
 };
 
 }  // namespace scottknott

@@ -42,7 +42,7 @@ def read_table(
     source
         A path, or a file object such as `sys.stdin.buffer`. The content decides the format.
     sheet
-        A workbook's sheet, by name or by number from 1. By default, the first with any cells.
+        A workbook's sheet, by name or by number from 1. By default, the first that holds a table.
     wide
         The file has a column for each treatment. The result has the identifier columns (such as
         the block), then `treatment` and `response`.

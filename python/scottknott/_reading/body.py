@@ -39,15 +39,21 @@ def _units(grid: Grid, header: Header, plots: Flags) -> list[int]:
     cells = [(column, column.text(row)) for column in grid.columns if column.codes[row]]
     over_numbers = [text for column, text in cells if column.is_numeral[column.codes[row + 1]]]
     units = [text for text in over_numbers if text.lower() not in LOST_PLOT_MARKS]
-    # A plot would have a label; the row of units has none.
+    # A plot would have a label; the row of units has none, and may have only dashes.
+    if all(set(text) <= set("-=_") for _, text in cells) and not _recurs(grid.columns[0], row):
+        return [row]
     if any(map(_UNIT.fullmatch, units)) and all(
         text == "-" or _UNIT.fullmatch(text) or (text in units and text.isalpha())
         for _, text in cells
     ):
         labels = [column for column, text in cells if text not in over_numbers and text != "-"]
-        if all(column.counts[column.codes[row]] == 1 for column in labels):
+        if not any(_recurs(column, row) for column in labels):
             return [row]
     return []
+
+
+def _recurs(column: Column, position: int) -> bool:
+    return bool(column.counts[column.codes[position]] > 1)
 
 
 def _repeated_headers(grid: Grid, header: Header, plots: Flags) -> list[int]:
@@ -83,7 +89,7 @@ def _footer(grid: Grid, header: Header, plots: Flags) -> list[int]:
     for position in np.flatnonzero(plots)[:0:-1][:_FOOTER_ROWS].tolist():
         column, *others = (column for column in grid.columns if column.codes[position])
         text = column.text(position)
-        if column.counts[column.codes[position]] > 1 or column.is_numeral[column.codes[position]]:
+        if _recurs(column, position) or column.is_numeral[column.codes[position]]:
             break
         if STATISTIC.fullmatch(text):
             summaries.append(position)
@@ -98,7 +104,8 @@ def _footer(grid: Grid, header: Header, plots: Flags) -> list[int]:
 def _is_note(grid: Grid, position: int, text: str) -> bool:
     """A lone cell may also be the label of a lost plot."""
     apart = grid.rows[position] > grid.rows[position - 1] + 1
-    return len(grid.columns) > 1 and bool(apart or ":" in text or text.count(" ") > 1)
+    prose = ":" in text or text.count(" ") > 1 or not any(map(str.isalnum, text))
+    return len(grid.columns) > 1 and bool(apart or prose)
 
 
 def _summarises(grid: Grid, plots: Flags, end: int, row: int) -> bool:

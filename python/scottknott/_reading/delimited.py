@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import islice
 
 import numpy as np
 
@@ -49,8 +50,9 @@ def read_delimited(data: bytes, name: str, options: Options) -> Grid:
 def _detect_separator(data: bytes, header_row: int | None) -> str:
     """Of the marks that split most lines, take the one that gives the likeliest header."""
     sample = _QUOTED.sub("q", data[:_SAMPLE_BYTES].decode(errors="ignore"))
-    lines = re.split(r"\r*\n|\r", sample)[int(header_row or 1) - 1 :]
-    lines = [line for line in lines if line.strip() and not line.startswith("# ")][:_SAMPLE_LINES]
+    lines = sample.replace("\r\n", "\n").replace("\r", "\n").split("\n")[int(header_row or 1) - 1 :]
+    filled = (line for line in lines if line.strip() and not line.startswith("# "))
+    lines = list(islice(filled, _SAMPLE_LINES))
     doubts = {}
     for separator in _SEPARATORS:
         rows = [line.split(None if separator == " " else separator) for line in lines]

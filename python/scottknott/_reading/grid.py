@@ -1,4 +1,4 @@
-"""A file's cells, whatever its format. Each distinct text is stored, and judged, once."""
+"""A file's cells, whatever its format. A text that repeats is stored, and judged, once."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -37,14 +37,13 @@ class Column:
     _readings: dict[str, Reading] = field(default_factory=dict)
 
     def reading(self, mark: str) -> Reading:
-        if mark not in self._readings:
-            reading = Reading(*self.texts.numerals(mark))
-            if mark != "." and self.stored_numbers is not None:
-                stored, point = self.stored_numbers, self.reading(".")
-                reading.values[stored] = point.values[stored]
-                reading.styles[stored] = point.styles[stored]
-                reading.decimals[stored] = point.decimals[stored]
-            self._readings[mark] = reading
+        if not self._readings:
+            arrays = self.texts.numerals()
+            if self.stored_numbers is not None:
+                for array in arrays:
+                    array[1, self.stored_numbers] = array[0, self.stored_numbers]
+            values, styles, decimals = arrays
+            self._readings.update(zip(".,", map(Reading, values, styles, decimals), strict=True))
         return self._readings[mark]
 
     @cached_property
@@ -56,7 +55,7 @@ class Column:
     @cached_property
     def counts(self) -> Ints:
         """The rows that hold each text; blanks are not counted."""
-        counts = np.bincount(self.codes, minlength=len(self.texts))
+        counts = self.texts.count(self.codes)
         counts[0] = 0
         return counts
 
@@ -64,10 +63,12 @@ class Column:
     def numerals(self) -> Flags:
         return self.is_numeral & (self.counts > 0)
 
-    @cached_property
-    def words(self) -> dict[int, str]:
-        """The texts in use that are not numbers, by code."""
-        codes = np.flatnonzero(~self.is_numeral & (self.counts > 0))
+    def words(self, *, with_digits: bool) -> dict[int, str]:
+        """The texts in use that are not numbers, by code. Most of a long list has digits."""
+        among = ~self.is_numeral & (self.counts > 0)
+        if not with_digits and among.any():
+            among &= self.texts.without_digits()
+        codes = np.flatnonzero(among)
         return dict(zip(codes.tolist(), self.texts.take(codes), strict=True))
 
     def text(self, position: int) -> str:

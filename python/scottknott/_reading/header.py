@@ -22,6 +22,8 @@ class Header:
     names: list[str]
     # R's write.table gives the column of row names no field in the header.
     shifted: bool = False
+    # Set if every name is a number, which only the treatments of a wide table can be.
+    doubt: str | None = None
 
 
 def find_header(grid: Grid, options: Options) -> Header:
@@ -45,6 +47,13 @@ def find_header(grid: Grid, options: Options) -> Header:
     names = [tidy(text) for text in grid.texts(position)]
     if position == after_names:
         return Header(position, ["", *names[:-1]], shifted=True)
+    cells = [
+        column.is_numeral[column.codes[position]]
+        for column in grid.columns
+        if column.codes[position]
+    ]
+    if all(cells) and options.header_row is None:
+        return Header(position, names, doubt=_describe_data_as_header(grid, position, options))
     return Header(position, names)
 
 
@@ -100,6 +109,10 @@ class _Sample:
         rows = [row for row in rows if not self._is_remark(row)] or rows
         if not rows:
             return int(self.filled.sum(axis=1).argmax())
+        # A title cut by the separator, as in "Maize, 2024", stops short of the last column.
+        whole = next((row for row in rows if self.filled[row, -1]), None)
+        if whole is not None and self.filled[whole].all() and not self.numbers[whole].any():
+            rows = rows[rows.index(whole) :]
         data = next((row for row in rows if self._is_data(row)), len(self.filled))
         if above := [row for row in rows if row < data]:
             if data == len(self.filled):
@@ -132,7 +145,7 @@ class _Sample:
             self.numbers[row, index] or self.columns[index].text(row).lower() in LOST_PLOT_MARKS
             for index in np.flatnonzero(self.numeric & self.filled[row]).tolist()
         ]
-        return bool(self.numbers[row].any()) and sum(cells) > len(cells) / 2
+        return bool(self.numbers[row].any()) and sum(cells) >= len(cells) / 2
 
     def _check_not_data(self, row: int, options: Options) -> None:
         """Doses and years can name columns; a label that comes again below cannot."""
@@ -140,10 +153,14 @@ class _Sample:
             column.counts[column.codes[row]] > 1 and not number
             for column, number in zip(self.columns, self.numbers[row], strict=True)
         )
-        if repeated or self.numbers[row].all():
-            number = int(self.grid.rows[row])
-            raise DataError(
-                f"Row {number} looks like data, not like column names: "
-                f"{shown(', '.join(filter(None, self.grid.texts(row))))}. Add a row of names "
-                f"above it, or confirm it with {options.spell('header_row', number)}."
-            )
+        if repeated:
+            raise DataError(_describe_data_as_header(self.grid, row, options))
+
+
+def _describe_data_as_header(grid: Grid, position: int, options: Options) -> str:
+    row = int(grid.rows[position])
+    return (
+        f"Row {row} looks like data, not like column names: "
+        f"{shown(', '.join(filter(None, grid.texts(position))))}. Add a row of names above it, or "
+        f"confirm it with {options.spell('header_row', row)}."
+    )

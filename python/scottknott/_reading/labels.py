@@ -13,8 +13,6 @@ from scottknott._reading.grid import Column, cite_rows
 from scottknott._reading.options import Options
 from scottknott._reading.vocabulary import LOST_PLOT_MARKS, NEVER_LABELS, TOTAL, fold
 
-_SHORT = 24  # no mark of a lost plot, and no word for a total, is longer
-
 
 def read_labels(column: Column, options: Options, *, required: bool) -> pd.Categorical:
     """With `required`, the analysis uses the column, so a row without a label deserves a word."""
@@ -30,9 +28,11 @@ def read_labels(column: Column, options: Options, *, required: bool) -> pd.Categ
     labels = as_categorical(texts, f"Column {column.name!r}")
     level_of = np.full(len(column.texts), -1, dtype=labels.codes.dtype)
     level_of[present] = labels.codes
-    codes = level_of[column.codes]
+    codes = level_of.take(column.codes)
     if required and codes.min() < 0:
         warn(f"Column {column.name!r} has no label in {cite_rows(column.rows[codes < 0])}.")
+    if required:
+        _check_respelled_numbers(column)
     return pd.Categorical.from_codes(codes, dtype=labels.dtype)
 
 
@@ -40,33 +40,33 @@ def as_categorical(texts: list[str], subject: str) -> pd.Categorical:
     """Levels are in R's order: numbers as numbers, and otherwise as text."""
     if not "".join(texts).isascii():
         texts = [unicodedata.normalize("NFC", text) for text in texts]
-    levels = list(dict.fromkeys(texts))
+    levels = texts if len(set(texts)) == len(texts) else list(dict.fromkeys(texts))
     _check_look_alikes(levels, subject)
     order = np.array(sort_order(levels), dtype=np.intp)
-    stored = _core.Texts(levels)
-    for mark in ".,":
-        values = stored.numerals(mark)[0][1:]
+    for values in _core.Texts(levels).numerals()[0][:, 1:]:
         if not np.isnan(values).any():
             order = order[np.argsort(values[order], kind="stable")]
             break
-    categories = pd.Index([levels[position] for position in order.tolist()], dtype=str)
+    categories = pd.Index(np.array(levels, dtype=object)[order], dtype=str)
     if len(levels) < len(texts):
         return pd.Categorical(texts, categories=categories)
-    return pd.Categorical.from_codes(np.argsort(order), categories=categories)
+    codes = np.empty_like(order)
+    codes[order] = np.arange(len(order))
+    return pd.Categorical.from_codes(codes, categories=categories)
 
 
 def _absent_labels(column: Column, options: Options) -> list[int]:
     """The codes that stand for no label. Doubtful ones stay labels, with a warning."""
     declared = NEVER_LABELS | {fold(mark) for mark in options.missing}
     absent, doubtful, totals = [], [], []
-    for code, text in column.words.items():
-        folded = text.casefold()
+    for code, text in column.words(with_digits=bool(options.missing)).items():
+        folded = fold(text)
         if folded in declared or (text == "NA" and _is_r_missing(column, code)):
             absent.append(code)
         elif folded in LOST_PLOT_MARKS:
             if text != "NA" or column.quoted is None or not column.quoted[code]:
                 doubtful.append(code)
-        elif len(text) <= _SHORT and text[-1] not in "0123456789" and TOTAL.fullmatch(text):
+        elif TOTAL.fullmatch(text):
             totals.append(code)
     if doubtful:
         cells = column.marking(doubtful)
@@ -91,7 +91,28 @@ def _is_r_missing(column: Column, code: int) -> bool:
     return bool(in_use.sum() > 1 and (in_use & ~column.quoted).sum() == 1)
 
 
+def _check_respelled_numbers(column: Column) -> None:
+    """Labels 1 and 1.0 are two labels; but if one is much the rarer, it is likely a slip."""
+    codes = np.flatnonzero(column.numerals)
+    values = np.fmin(*(column.reading(mark).values[codes] for mark in ".,"))
+    order = np.lexsort((column.counts[codes], values))
+    codes, values = codes[order], values[order]
+    counts = column.counts[codes]
+    slips = np.flatnonzero((values[:-1] == values[1:]) & (2 * counts[:-1] <= counts[1:]))
+    for slip in slips[:1].tolist():
+        rare, usual = column.texts.take(codes[slip : slip + 2])
+        if rare != usual:
+            warn(
+                f"{column.cite(column.marking([codes[slip]]))}, which was kept apart from the "
+                f"label {usual!r}. If they are the same, retype it."
+            )
+
+
 def _check_look_alikes(levels: list[str], subject: str) -> None:
+    joined = "|".join(levels)
+    spaced = " ".join(joined.split())
+    if spaced == joined and joined.isascii() and joined in (joined.upper(), joined.lower()):
+        return
     keys = [" ".join(level.casefold().split()) for level in levels]
     if len(set(keys)) == len(keys):
         return

@@ -17,11 +17,11 @@ def check_bytes(size: int, subject: str) -> None:
         )
 
 
-def check_sheet(sheet: str, rows: int, columns: int) -> None:
+def check_sheet(rows: int, columns: int) -> None:
     """A sheet is held as a full rectangle, so one stray cell far away can exhaust the memory."""
     if columns > MAX_COLUMNS or rows * columns > MAX_SHEET_CELLS:
         raise LimitError(
-            f"Sheet {sheet!r} reaches row {rows:,} and column {columns:,}, past the limit of "
+            f"A sheet reaches row {rows:,} and column {columns:,}, past the limit of "
             f"{MAX_SHEET_CELLS:,} cells or {MAX_COLUMNS:,} columns. Delete any stray cells "
             "outside the table, or save it as CSV."
         )

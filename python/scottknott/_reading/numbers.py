@@ -24,20 +24,14 @@ class Numbers:
         self.column = column = _without_units(column, options)
         self.options = options
         marks = LOST_PLOT_MARKS | {fold(mark) for mark in options.missing}
-        longest = max(map(len, marks))
-        self.lost = column.marking(
-            [
-                code
-                for code, text in column.words.items()
-                if len(text) <= longest and text.casefold() in marks
-            ]
-        )
+        words = column.words(with_digits=bool(options.missing))
+        self.lost = column.marking([code for code, text in words.items() if fold(text) in marks])
         if options.missing:
             # -99 also stands for -99.0 and -99,0.
-            typed = _core.Texts([mark.strip() for mark in options.missing])
-            for mark in ".,":
-                codes = np.concatenate([typed.numerals(".")[0], typed.numerals(mark)[0]])
-                self.lost |= np.isin(column.reading(mark).values, codes) & (column.counts > 0)
+            typed = _core.Texts([mark.strip() for mark in options.missing]).numerals()[0]
+            for mark, values in zip(".,", typed, strict=True):
+                self.lost |= np.isin(column.reading(mark).values, [*values, *typed[0]])
+            self.lost &= column.counts > 0
         self.numerals: Flags = column.numerals & ~self.lost
         self.strays: Flags = (column.counts > 0) & ~self.numerals & ~self.lost
 
@@ -66,7 +60,7 @@ class Numbers:
             raise DataError(self.describe_strays())
         reading = self.column.reading(self._decimal_mark(separator, elsewhere))
         values = np.where(self.lost, np.nan, reading.values) if self.lost.any() else reading.values
-        return values[self.column.codes]
+        return values.take(self.column.codes)
 
     def are_integers(self) -> bool:
         """Whether every number is typed without a fraction, under one mark or the other."""
@@ -77,7 +71,9 @@ class Numbers:
         )
 
     def has_units(self) -> bool:
-        return _unit_in(self.column.text(self.column.first(self.strays))) is not None
+        """Whether the first stray reads like "12 kg" or "12.5kg", and not like the plot "12A"."""
+        text = self.column.text(self.column.first(self.strays))
+        return _unit_in(text) is not None and not text.isalnum()
 
     def describe_strays(self) -> str:
         column, spell = self.column, self.options.spell
@@ -181,11 +177,11 @@ def marks_shown(columns: Iterable[Numbers]) -> set[str]:
 
 
 def _without_units(column: Column, options: Options) -> Column:
-    if not options.unit or not column.words:
+    if not options.unit or not (words := column.words(with_digits=True)):
         return column
     texts = column.texts.take(np.arange(len(column.texts)))
     units = sorted((unit.strip() for unit in options.unit), key=len, reverse=True)
-    for code, text in column.words.items():
+    for code, text in words.items():
         for unit in units:
             if text.lower().endswith(unit.lower()) and len(text) > len(unit) > 0:
                 texts[code] = _core.trim(text[: -len(unit)])
@@ -196,8 +192,8 @@ def _without_units(column: Column, options: Options) -> Column:
             break
     stripped = column.with_texts(_core.Texts(texts[1:]))
     # A cell that is still no number is quoted in messages as it was typed.
-    for code in stripped.words:
-        texts[code] = column.words[code]
+    for code in stripped.words(with_digits=True):
+        texts[code] = words[code]
     return column.with_texts(_core.Texts(texts[1:]))
 
 

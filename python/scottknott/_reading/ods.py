@@ -9,10 +9,10 @@ from scottknott._reading.survey import Place, Survey, scan_xml
 _PLAIN_NUMBER = re.compile(r"-?(\d{1,30})(?:[.,](\d{1,30}))?")
 
 
-def survey_ods(archive: zipfile.ZipFile) -> dict[str, Survey]:
+def survey_ods(archive: zipfile.ZipFile) -> list[Survey]:
     scan = _ContentScan()
     scan_xml(archive, "content.xml", scan.start, scan.text)
-    return {survey.name: survey for survey in scan.sheets}
+    return scan.sheets
 
 
 class _ContentScan:
@@ -22,13 +22,14 @@ class _ContentScan:
         self.sheets: list[Survey] = []
         self._rows = self._columns = range(0)
         self._kind: str | None = None
+        self._value = ""
         self._cells_before = self._bytes = 0
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "table:table":
             if self.sheets:
                 self._cells_before += self.sheets[-1].height * self.sheets[-1].width
-            self.sheets.append(Survey(attributes.get("table:name", "")))
+            self.sheets.append(Survey())
             self._rows = range(0)
         elif tag == "table:table-row":
             self._rows = _next_run(self._rows, attributes.get("table:number-rows-repeated"))
@@ -43,13 +44,16 @@ class _ContentScan:
     def _start_cell(self, attributes: dict[str, str]) -> None:
         sheet, row, column = self.sheets[-1], self._rows.start, self._columns.start
         self._kind = attributes.get("calcext:value-type") or attributes.get("office:value-type")
+        if attributes.get("office:string-value") == "":
+            self._kind = "error"  # unless it shows no text either
+        self._value = attributes.get("office:value", "nan")
         if "table:formula" in attributes or any(
             name.startswith("office:") and "value" in name for name in attributes
         ):
             sheet.reach(self._rows.stop - 1, self._columns.stop - 1)
             if self._cells_before:
                 earlier_rows = self._cells_before // sheet.width
-                limits.check_sheet(sheet.name, sheet.height + earlier_rows, sheet.width)
+                limits.check_sheet(sheet.height + earlier_rows, sheet.width)
             self._count_bytes(len(attributes.get("office:string-value", "")))
         else:
             self._kind = None
@@ -66,8 +70,8 @@ class _ContentScan:
         elif self._kind == "float" and (found := _PLAIN_NUMBER.fullmatch(text)):
             whole, fraction = found[1], found[2] or ""
             padded = len(whole) > 1 and whole.startswith("0")
-            # In 1,000 the zeros are not decimals.
-            if padded or (fraction.endswith("0") and len(fraction) != 3):
+            exact = float(text.replace(",", ".")) == float(self._value)
+            if exact and (padded or fraction.endswith("0")):
                 digits = (len(whole), len(fraction))
                 self.sheets[-1].digits.update(dict.fromkeys(self._places(), digits))
 

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scottknott._arrays import Flags
 from scottknott._reading.grid import CODE, FRACTION, TRAILING_ZERO, UNUSUAL, shown
 from scottknott._reading.numbers import Numbers
 
@@ -18,13 +17,13 @@ class Role(NamedTuple):
 def guess_role(cells: Numbers, *, first: bool, last: bool) -> Role:
     """`first` and `last` give the column's place: labels tend to lead, and responses to follow."""
     column, spell = cells.column, cells.options.spell
-    if not cells.numerals.any():
-        return Role(numeric=not cells.strays.any())
     as_labels = spell("labels", column.name)
     if cells.strays.any():
         if not _is_spoiled_measurement(cells):
             return Role(numeric=False)
         return Role(False, f"{cells.describe_strays()} For now it is read as labels ({as_labels}).")
+    if not cells.numerals.any():
+        return Role(numeric=True)
 
     styles = column.reading(_likely_mark(cells)).styles
     if (styles[cells.numerals] & CODE).any():
@@ -37,10 +36,10 @@ def guess_role(cells: Numbers, *, first: bool, last: bool) -> Role:
             return Role(numeric=False)
     if (clash := _clash(cells)) is None:
         return Role(numeric=True)
-    one, other = (shown(text) for text in column.texts.take(np.flatnonzero(clash)[:2]))
-    both = f"{column.cite(clash)}, and the column has both {one} and {other}"
-    replicated = 2 * np.count_nonzero(cells.numerals) <= column.counts.sum()
-    if not last and (first or replicated):
+    one, other = (shown(text) for text in column.texts.take(np.array(clash)))
+    both = f"{column.cite(column.marking(clash))}, and the column has both {one} and {other}"
+    counts = column.counts[cells.numerals]
+    if counts.min() > 1 or (not last and (first or counts.mean() >= 2)):
         as_numbers = spell("numeric", column.name)
         return Role(
             False, f"{both}. They were kept apart, as labels; for numbers, use {as_numbers}."
@@ -62,8 +61,10 @@ def _is_spoiled_measurement(cells: Numbers) -> bool:
     """Tell yields with a slip among them from numbered entries with a few named checks."""
     counts = cells.column.counts
     numbers, strays = counts[cells.numerals], counts[cells.strays]
-    if numbers.sum() <= strays.sum() or is_evenly_replicated(cells):
+    if is_evenly_replicated(cells):
         return False
+    if numbers.sum() <= strays.sum():
+        return bool(cells.has_units() and np.median(strays) == 1)
     styles = cells.column.reading(_likely_mark(cells)).styles[cells.numerals]
     return bool((styles & FRACTION).any() or strays.max() == 1 == np.median(numbers))
 
@@ -79,16 +80,20 @@ def _has_odd_spelling(cells: Numbers) -> bool:
     return bool(padded.any() and decimals[decimals > 0].min() != decimals.max())
 
 
-def _clash(cells: Numbers) -> Flags | None:
-    """Flag the spellings of one number that is spelled in several ways, as 1.1 and 1.10 are."""
-    reading = cells.column.reading(_likely_mark(cells))
-    styles = reading.styles * cells.numerals
-    odd = (styles & UNUSUAL > 0) | ((styles & TRAILING_ZERO > 0) & (reading.decimals > 1))
-    if not odd.any():
+def _clash(cells: Numbers) -> list[int] | None:
+    """The codes of two spellings of one number, such as 1.1 and 1.10."""
+    values, styles, decimals = cells.column.reading(_likely_mark(cells))
+    padded = (styles & TRAILING_ZERO > 0) & (decimals > 1)
+    odd = np.flatnonzero(cells.numerals & (padded | (styles & UNUSUAL > 0)))
+    if not len(odd):
         return None
-    decimals = reading.decimals[cells.numerals]
-    if decimals.min() == decimals.max() and not (styles & UNUSUAL).any():
-        return None
-    values = np.sort(reading.values[cells.numerals])
-    twice = np.intersect1d(values[1:][values[1:] == values[:-1]], reading.values[odd])
-    return cells.numerals & (reading.values == twice[0]) if len(twice) else None
+    spelling = 2 * decimals.astype(np.int16) + (styles & UNUSUAL > 0)
+    # Any clash with the commonest odd spelling involves a number that is spelled otherwise.
+    usual = np.bincount(spelling[odd]).argmax()
+    others = np.flatnonzero(cells.numerals & (spelling != usual))
+    suspects = np.union1d(others, odd[np.isin(values[odd], values[others])])
+    suspects = suspects[np.argsort(values[suspects], kind="stable")]
+    one, other = suspects[:-1], suspects[1:]
+    clashes = (values[one] == values[other]) & (spelling[one] != spelling[other])
+    clashes &= np.isin(one, odd) | np.isin(other, odd)
+    return [one[clashes][0], other[clashes][0]] if clashes.any() else None

@@ -14,12 +14,13 @@ from scottknott._reading import limits
 
 Place = tuple[int, int]  # row and column, from 0
 
+# Of the formats that Excel knows by number alone, the one with fixed digits.
+BUILT_IN_FORMATS = {2: "0.00"}
 _FIXED_DIGITS = re.compile(r"(0{1,30})(?:\.(0{1,30}))?")
 
 
 @dataclass
 class Survey:
-    name: str
     height: int = 0
     width: int = 0
     # Errors, and formulas that were never computed.
@@ -32,7 +33,7 @@ class Survey:
         """Note a cell that holds something."""
         if row >= self.height or column >= self.width:
             self.height, self.width = max(self.height, row + 1), max(self.width, column + 1)
-            limits.check_sheet(self.name, self.height, self.width)
+            limits.check_sheet(self.height, self.width)
 
 
 def fixed_digits(number_format: str) -> tuple[int, int] | None:

@@ -54,6 +54,7 @@ class Table:
         start = int(plots.argmax())
         kept = slice(start, None) if plots[start:].all() else plots
         self.options = options
+        self.header_doubt = header.doubt
         self.rows = grid.rows[kept]
         self.columns: dict[int, Column] = {}
         self.unnamed: set[int] = set()
@@ -80,6 +81,8 @@ class Table:
         self, *, numeric: Sequence[str] = (), labels: Sequence[str] = (), others: bool = False
     ) -> pd.DataFrame:
         """The named columns, under the caller's spellings; with `others`, the rest as well."""
+        if self.header_doubt:
+            raise DataError(self.header_doubt)
         numbers, labelled = self.locate_all(numeric, labels)
         names = {**numbers, **labelled}
         if others:

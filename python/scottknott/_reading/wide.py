@@ -21,6 +21,8 @@ def stack(
     response: str = "response",
 ) -> pd.DataFrame:
     """`labels` are identifiers for sure, and `numeric` treatments; the other columns are judged."""
+    if table.header_doubt:
+        warn(table.header_doubt)
     numbers, labelled = table.locate_all(numeric, labels)
     identifiers, treatments = dict(labelled), []
     for index, column in table.columns.items():

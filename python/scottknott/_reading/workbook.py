@@ -5,6 +5,7 @@ import io
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from scottknott._reading.ods import survey_ods
 from scottknott._reading.options import Options
 from scottknott._reading.survey import Survey
 from scottknott._reading.vocabulary import fold
+from scottknott._reading.xls import survey_xls
 from scottknott._reading.xlsx import XlsxSurveyor
 
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
@@ -33,17 +35,24 @@ def is_workbook(data: bytes) -> bool:
 def read_workbook(data: bytes, name: str, options: Options) -> Grid:
     calamine = import_extra("python_calamine", "excel")
     with _reporting_damage(name):
-        has_cells, survey_of = _surveyors(data, name)
+        surveys = _survey_ahead(data, name)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+        has_cells: Callable[[str], bool]
+        survey_of: Callable[[str], Survey]
+        if isinstance(surveys, XlsxSurveyor):
+            has_cells, survey_of = surveys.has_cells, cache(surveys.survey)
+        else:
+            by_name = dict(zip(book.sheet_names, surveys, strict=True))
+            has_cells, survey_of = (lambda sheet: by_name[sheet].height > 0), by_name.__getitem__
         sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
         if options.sheet is None:
             visible = [s.name for s in sheets if s.visible == calamine.SheetVisibleEnum.Visible]
-            sheet = _first_sheet(list(filter(has_cells, visible)), name, options)
+            sheet = _first_table(list(filter(has_cells, visible)), survey_of, name, options)
         else:
             sheet = _named_sheet([s.name for s in sheets], name, options)
         survey = survey_of(sheet)
         rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-    _apply_survey(rows, survey)
+        _apply_survey(rows, survey)
     return _to_grid(rows)
 
 
@@ -63,10 +72,10 @@ def _reporting_damage(name: str) -> Iterator[None]:
         ) from None
 
 
-def _surveyors(data: bytes, name: str) -> tuple[Callable[[str], bool], Callable[[str], Survey]]:
-    """Return two functions of a sheet's name: whether it has cells, and its survey."""
+def _survey_ahead(data: bytes, name: str) -> list[Survey] | XlsxSurveyor:
+    """Calamine loads an xlsx sheet when asked, and the sheets of the other formats all at once."""
     if data.startswith(_COMPOUND_FILE):
-        return (lambda sheet: True), Survey
+        return survey_xls(data)
     archive = zipfile.ZipFile(io.BytesIO(data))
     limits.check_bytes(sum(part.file_size for part in archive.infolist()), f"{name} inflates past")
     for part in archive.infolist():
@@ -74,26 +83,28 @@ def _surveyors(data: bytes, name: str) -> tuple[Callable[[str], bool], Callable[
         with archive.open(part) as file:
             while file.read(1 << 20):
                 pass
-    if "content.xml" not in archive.namelist():
-        if "xl/workbook.xml" not in (
-            part.lower().replace("\\", "/") for part in archive.namelist()
-        ):
-            raise DataError(f"{name} is not an xlsx or ods workbook; unpack it or save it as one.")
-        surveyor = XlsxSurveyor(archive)
-        return surveyor.has_cells, surveyor.survey
-    surveys = survey_ods(archive)
-    return (lambda sheet: surveys[sheet].height > 0), surveys.__getitem__
+    parts = {part.lower().replace("\\", "/") for part in archive.namelist()}
+    if "xl/workbook.xml" in parts and "content.xml" not in parts:
+        return XlsxSurveyor(archive)
+    if "content.xml" in parts and not any(part.startswith("xl/") for part in parts):
+        return survey_ods(archive)
+    raise DataError(f"{name} is not an xlsx or ods workbook; unpack it, or save it as one.")
 
 
-def _first_sheet(sheets: list[str], name: str, options: Options) -> str:
+def _first_table(
+    sheets: list[str], survey_of: Callable[[str], Survey], name: str, options: Options
+) -> str:
+    """A cover sheet has a column of text, or a line or two."""
     if not sheets:
         raise DataError(f"{name} is empty.")
+    tables = (s for s in sheets if survey_of(s).width > 1 and survey_of(s).height > 2)
+    sheet = next(tables, sheets[0])
     if len(sheets) > 1:
         warn(
-            f"{name} has {len(sheets)} sheets ({listing(sheets)}), and the first was read. "
-            f"Choose one with {options.spell('sheet', sheets[0])}."
+            f"{name} has {len(sheets)} sheets ({listing(sheets)}), and {sheet!r} was read. "
+            f"{options.spell('sheet', sheet)} confirms this; another name changes it."
         )
-    return sheets[0]
+    return sheet
 
 
 def _named_sheet(sheets: list[str], name: str, options: Options) -> str:

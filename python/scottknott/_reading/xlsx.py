@@ -5,9 +5,14 @@ import zipfile
 from collections import defaultdict
 from functools import cache
 
-from scottknott._reading.survey import Place, Survey, fixed_digits, local_name, scan_xml
-
-_BUILT_IN_FORMATS = {"2": "0.00"}
+from scottknott._reading.survey import (
+    BUILT_IN_FORMATS,
+    Place,
+    Survey,
+    fixed_digits,
+    local_name,
+    scan_xml,
+)
 
 
 class _HasCells(Exception):
@@ -38,7 +43,7 @@ class XlsxSurveyor:
         return False
 
     def survey(self, sheet: str) -> Survey:
-        scan = _SheetScan(Survey(sheet), self._digits_by_style())
+        scan = _SheetScan(Survey(), self._digits_by_style())
         scan_xml(self._archive, self._parts[self._sheets[sheet].lower()], scan.start, scan.text)
         return scan.survey
 
@@ -57,12 +62,14 @@ class XlsxSurveyor:
 
     def _digits_by_style(self) -> dict[str, tuple[int, int]]:
         styles = self._elements("xl/styles.xml")
-        formats = {item["numFmtId"]: item["formatCode"] for item in reversed(styles["numFmt"])}
-        formats = _BUILT_IN_FORMATS | formats
+        # Formats for conditional cells come last, and may reuse a number.
+        formats = BUILT_IN_FORMATS | {
+            int(item["numFmtId"]): item.get("formatCode", "") for item in reversed(styles["numFmt"])
+        }
         return {
             str(index): digits
             for index, style in enumerate(styles["xf"])
-            if (digits := fixed_digits(formats.get(style.get("numFmtId", ""), "")))
+            if (digits := fixed_digits(formats.get(int(style.get("numFmtId", 0)), "")))
         }
 
 

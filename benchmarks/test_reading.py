@@ -1,0 +1,33 @@
+"""`read_table` on a million plots, beside `pandas.read_csv` told the separator and decimal mark."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import scottknott as sk
+
+PLOTS = 1_000_000
+
+
+@pytest.mark.parametrize(
+    ("genotypes", "decimals"), [(2_000, 2), (2_000, 6), (2_000, 15), (250_000, 2)]
+)
+@pytest.mark.parametrize(("sep", "decimal"), [(",", "."), (";", ",")], ids=["csv", "csv2"])
+def test_million_rows(side_by_side, tmp_path, genotypes, decimals, sep, decimal):
+    plot = np.arange(PLOTS)
+    trial = pd.DataFrame(
+        {
+            "gen": np.char.add("G", (plot % genotypes).astype(str)),
+            "block": plot // genotypes + 1,
+            "yield": np.random.default_rng(0).normal(50, 9, PLOTS).round(decimals),
+        }
+    )
+    path = tmp_path / "trial.csv"
+    trial.to_csv(path, sep=sep, decimal=decimal, index=False)
+    np.testing.assert_array_equal(sk.read_table(path)["yield"], trial["yield"])
+    side_by_side(
+        lambda: sk.read_table(path),
+        {"pandas.read_csv": lambda: pd.read_csv(path, sep=sep, decimal=decimal)},
+        rounds=5,
+        peer_memory=True,
+    )
