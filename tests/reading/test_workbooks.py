@@ -74,7 +74,7 @@ def test_error_cells(write):
 def test_merged_cells(write):
     rows = [["b", "y"], [Merged("I", 2), 1], [None, 2], [Merged("II", 2), 3], [None, 4]]
     assert list(read(write(trial=rows))["b"]) == ["I", "I", "II", "II"]
-    with pytest.warns(sk.ScottKnottWarning, match="merged cells.*'B2'"):
+    with pytest.warns(sk.ScottKnottWarning, match=r"merged cells.*'B2'"):
         read(write(trial=[["g", "y"], ["A", Merged(5, 2)], ["B"]]))
 
 

@@ -47,12 +47,12 @@ def find_header(grid: Grid, options: Options) -> Header:
     names = [tidy(text) for text in grid.texts(position)]
     if position == after_names:
         return Header(position, ["", *names[:-1]], shifted=True)
-    cells = [
-        column.is_numeral[column.codes[position]]
-        for column in grid.columns
-        if column.codes[position]
-    ]
-    if all(cells) and options.header_row is None:
+    # A blank corner above the blocks is a sign of a header, so it counts as no number.
+    in_use = [column for column in grid.columns if column.codes[position : position + 2].any()]
+    if (
+        all(column.is_numeral[column.codes[position]] for column in in_use)
+        and options.header_row is None
+    ):
         return Header(position, names, doubt=_describe_data_as_header(grid, position, options))
     return Header(position, names)
 
