@@ -38,7 +38,7 @@ def in_r():
 
 
 def as_text(trial):
-    return trial.astype({name: str for name in trial.columns.drop("y")})
+    return trial.astype(dict.fromkeys(trial.columns.drop("y"), str))
 
 
 def compare(side_by_side, ours, theirs):

@@ -9,6 +9,29 @@
 import importlib as _importlib
 import typing as _typing
 
+if _typing.TYPE_CHECKING:
+    from scottknott import datasets as datasets
+    from scottknott._errors import ScottKnottError as ScottKnottError
+    from scottknott._errors import ScottKnottWarning as ScottKnottWarning
+    from scottknott._means.means import Means as Means
+    from scottknott._model.fitting import aov as aov
+    from scottknott._model.fitting import lm as lm
+    from scottknott._model.fitting import lmer as lmer
+    from scottknott._procedures.assign import assign as assign
+    from scottknott._procedures.compare import compare as compare
+    from scottknott._procedures.esd import esd as esd
+    from scottknott._procedures.fisher import fisher as fisher
+    from scottknott._procedures.mixture import mixture as mixture
+    from scottknott._procedures.mixture import mixture_test as mixture_test
+    from scottknott._procedures.null import lambda_critical as lambda_critical
+    from scottknott._procedures.paired import compare_paired as compare_paired
+    from scottknott._procedures.scott_knott import scott_knott as scott_knott
+    from scottknott._procedures.simulate import simulate as simulate
+    from scottknott._procedures.ward import ward as ward
+    from scottknott._r_interface.sk import SK as SK
+    from scottknott._reading import read_table as read_table
+    from scottknott._screening.screen import screen as screen
+
 # Names load on first use, so that `scottknott --help` does not wait for pandas and SciPy.
 _HOMES = {
     "Means": "_means.means",
