@@ -3,8 +3,10 @@
 NumPy and pandas are not imported until the arguments have been read, so `--help` is instant.
 """
 
+import gc
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from scottknott._cli import terminal
 from scottknott._cli.arguments import UsageError, read_arguments
@@ -23,9 +25,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments is None:
             return 0
         check_destinations(arguments)
-        from scottknott._cli.run import run
+        with _rare_collections():
+            from scottknott._cli.run import run
 
-        return 0 if run(arguments) else _FAILED
+            return 0 if run(arguments) else _FAILED
     except BrokenPipeError:
         return _PIPE_CLOSED
     except KeyboardInterrupt:
@@ -44,3 +47,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             "traceback that `python -X dev -m scottknott` prints for the same arguments."
         )
     return _FAILED
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Imports and long tables make many objects but no garbage, so searching it wastes time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)

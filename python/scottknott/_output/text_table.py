@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from operator import itemgetter
 
 from scottknott._output.cells import Cells
 
@@ -10,9 +11,21 @@ _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 
 
 def text_table(cells: Cells) -> str:
-    columns = zip(cells.header, *cells.rows, strict=True)
-    padded = (_padded(texts, side) for texts, side in zip(columns, cells.align, strict=True))
-    return "\n".join(map(str.rstrip, map("  ".join, zip(*padded, strict=True))))
+    rows = [tuple(cells.header), *cells.rows]
+    characters = "".join(map("".join, rows))
+    if not characters.isprintable():
+        rows = [tuple(map(printable, row)) for row in rows]
+    extras = {} if characters.isascii() else {c: e for c in set(characters) if (e := _width(c) - 1)}
+    if extras:
+        sides = zip(zip(*rows, strict=True), cells.align, strict=True)
+        lines = map("  ".join, zip(*(_padded(*side, extras) for side in sides), strict=True))
+    else:
+        template = "  ".join(
+            f"%{'' if side == 'r' else '-'}{max(map(len, map(itemgetter(place), rows)))}s"
+            for place, side in enumerate(cells.align)
+        )
+        lines = map(template.__mod__, rows)
+    return "\n".join(map(str.rstrip, lines))
 
 
 def printable(text: str) -> str:
@@ -20,15 +33,9 @@ def printable(text: str) -> str:
     return _CONTROLS.sub(" ", text)
 
 
-def _padded(texts: Sequence[str], side: str) -> list[str]:
+def _padded(texts: Sequence[str], side: str, extras: dict[str, int]) -> list[str]:
+    """`extras` has the characters that take two columns of a terminal, or none."""
     pad = str.rjust if side == "r" else str.ljust
-    joined = "".join(texts)
-    if not joined.isprintable():
-        texts = list(map(printable, texts))
-    extras = {} if joined.isascii() else {c: e for c in set(joined) if (e := _width(c) - 1)}
-    if not extras:
-        width = max(map(len, texts))
-        return [pad(text, width) for text in texts]
     gains = [sum(extras.get(character, 0) for character in text) for text in texts]
     width = max(len(text) + gain for text, gain in zip(texts, gains, strict=True))
     return [pad(text, width - gain) for text, gain in zip(texts, gains, strict=True)]

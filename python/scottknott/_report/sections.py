@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from scottknott._output.cells import Cells
@@ -127,7 +128,7 @@ def _cells(
     """Formats by column, not by cell as `frame_cells` does, since a table may have 100,000 rows."""
     numeric = [dtype.kind in "iuf" for dtype in frame.dtypes]
     columns = [
-        list(map(formatters.get(name, str), column.tolist())) if number else column.tolist()
+        _formatted(column, formatters.get(name, str)) if number else column.tolist()
         for (name, column), number in zip(frame.items(), numeric, strict=True)
     ]
     right = [n if right_from is None else at >= right_from for at, n in enumerate(numeric)]
@@ -137,3 +138,10 @@ def _cells(
         "".join("r" if flag else "l" for flag in right),
         numeric,
     )
+
+
+def _formatted(numbers: pd.Series, formatter: Formatter) -> list[str]:
+    """Each distinct number is formatted once."""
+    codes, distinct = pd.factorize(numbers, use_na_sentinel=False)
+    texts: list[str] = np.array(list(map(formatter, distinct.tolist())), object)[codes].tolist()
+    return texts
