@@ -40,10 +40,11 @@ def workbook_bytes(sheets: Mapping[str, Sheet]) -> bytes:
 
 def _fill(book: Any, page: Any, sheet: Sheet) -> None:
     page.freeze_panes(1, 0)
+    page.fit_to_pages(1, 0)
     for place, (name, column) in enumerate(sheet.frame.items()):
         numeric = column.dtype.kind in "iuf"
         values = column.tolist()
-        longest = 11 if numeric else max((len(str(v)) for v in values[:_ROWS_MEASURED]), default=0)
+        longest = 13 if numeric else max((len(str(v)) for v in values[:_ROWS_MEASURED]), default=0)
         page.set_column(place, place, min(max(longest, len(name)) + 2, _WIDEST_COLUMN))
         side = {"align": "right"} if numeric else {"align": "left", "indent": min(place, 1)}
         _write_text(page, 0, place, name, book.add_format({"bold": True, "bottom": 1, **side}))

@@ -62,12 +62,11 @@ class Analysis:
 
     @cached_property
     def residuals(self) -> Residuals:
-        return Residuals(self.fit)
+        return Residuals(self.fit, self.fit._model.design.cells(self.factors))
 
     @cached_property
     def checks(self) -> list[Check]:
-        treatments = self.fit._model.design.cells(self.factors)
-        return [normality(self.residuals), equal_variances(self.residuals, treatments)]
+        return [normality(self.residuals), equal_variances(self.residuals)]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from scipy import special
 
 from scottknott._arrays import Floats
 from scottknott._means.means import Means
-from scottknott._model.factors import Cells
 from scottknott._procedures.all_means import bartlett_test
 from scottknott._report import shapiro
 from scottknott._report.numbers import significant
@@ -45,7 +44,7 @@ def normality(residuals: Residuals) -> Check:
     statistic, pvalue = shapiro.shapiro_wilk(sample)
     verdict = _verdict(pvalue, "The residuals do not look normal.", residuals)
     if len(sample) < len(residuals.values):
-        verdict += f" Tested the {len(sample):,} residuals that are not 0, or mirrored, by design."
+        verdict += f" Tested {len(sample):,} residuals; the rest are 0 or mirrored by design."
     return Check(_NORMALITY, verdict, "Shapiro-Wilk", statistic, pvalue, f"W = {statistic:.4f}")
 
 
@@ -67,20 +66,18 @@ def _jarque_bera(sample: Floats) -> Check:
     return Check(_NORMALITY, verdict, "Jarque-Bera", statistic, pvalue, shown)
 
 
-def equal_variances(residuals: Residuals, treatments: Cells) -> Check:
+def equal_variances(residuals: Residuals) -> Check:
     """Bartlett's test on the residuals of each treatment."""
     if reason := _obstacle(residuals):
         return _not_made(_VARIANCES, reason)
-    count, codes = treatments.count, treatments.codes
-    if count == 2 and residuals.mirrored.sum() == residuals.free.sum() / 2:
-        return _not_made(_VARIANCES, "the residuals of two treatments in pairs mirror each other")
-    shares = np.bincount(codes, residuals.shares, count)
-    squares = np.bincount(codes, residuals.values**2, count)
-    # A treatment's shares fall short of its degrees of freedom by its part in fitting the blocks.
-    degrees = np.minimum(treatments.sizes - 1, shares * count / (count - 1))
-    replicated = (treatments.sizes >= 3) & (degrees > 1)
+    treatments, degrees = residuals.treatments, residuals.degrees
+    count = treatments.count
+    if count == 2 and residuals.mirror_between_treatments:
+        return _not_made(_VARIANCES, "the residuals of two treatments in blocks mirror each other")
+    shares, squares = residuals.totals(residuals.shares), residuals.totals(residuals.values**2)
+    replicated = (treatments.sizes >= 3) & (degrees > 1.5)
     if replicated.sum() < 2:
-        return _not_made(_VARIANCES, "it needs treatments with at least 3 plots")
+        return _not_made(_VARIANCES, "it needs treatments with 3 or more independent plots")
     used = replicated & (squares > treatments.sizes * residuals.resolution**2)
     constant = np.count_nonzero(replicated & ~used)
     remark = f"the residuals are all 0 in {constant:,} of the {count:,} treatments"

@@ -21,15 +21,17 @@ class Residuals:
 
     A residual's `share` is its variance over that of the errors: one less its leverage. It is 0
     where the model fits a row exactly, whatever its value, as it does an unreplicated treatment.
+    `degrees` has the degrees of freedom of each treatment's sum of squared residuals.
     """
 
-    def __init__(self, fit: Fit) -> None:
-        self._fit, self._design = fit, fit._model.design
+    def __init__(self, fit: Fit, treatments: Cells) -> None:
+        self._fit, self._design, self.treatments = fit, fit._model.design, treatments
         self._solver = fit._mixed.solver if fit._mixed else fit._model.solver
         self.observed: Floats = fit._responses.values[0]
         self.values: Floats = fit.residuals.to_numpy()
         self.resolution = float(fit._responses.resolution[0])
-        self.shares = self._shares()
+        exact = len(self.values) <= _MOST_EXACT_ROWS
+        self.shares, self.degrees = self._exact_shares() if exact else self._approximate_shares()
         self.free: Flags = self.shares > _NO_SHARE
         self.df = float(self.shares.sum())
         squares = fit._responses.without_rounding(np.array([self.values @ self.values]))[0]
@@ -53,6 +55,20 @@ class Residuals:
                 later[last[pairs]] = True
                 break
         return later
+
+    @property
+    def mirror_between_treatments(self) -> bool:
+        """Whether all the residuals come in pairs, each with one of the first treatment."""
+        first = self.treatments.codes == 0
+        return any(
+            (cells.sizes <= 2).all()
+            and (np.bincount(cells.codes, first, cells.count)[cells.sizes == 2] == 1).all()
+            for cells in self._fixed_cells
+        )
+
+    def totals(self, values: Floats) -> Floats:
+        """The sum over the rows of each treatment."""
+        return np.bincount(self.treatments.codes, values, self.treatments.count).astype(float)
 
     def most_extreme(self, count: int) -> Ints:
         """Positions of the largest standardised residuals; of equal ones, the earlier first."""
@@ -79,14 +95,19 @@ class Residuals:
         terms = (term for term in self._fit._model.terms if not term.covariates)
         return sorted((self._design.cells(t.factors) for t in terms), key=lambda c: -c.count)
 
-    def _shares(self) -> Floats:
-        rows = len(self.values)
-        if rows <= _MOST_EXACT_ROWS:
-            # The residual that a response of 1 in one row, and 0 elsewhere, leaves in that row.
-            units = Responses(np.eye(rows), np.zeros(rows), np.ones(rows))
-            exact: Floats = self._solver.solve(units, residuals=True).residuals.diagonal().clip(0)
-            return exact
-        # Exact for one factor and for complete blocks, and close for other designs.
+    def _exact_shares(self) -> tuple[Floats, Floats]:
+        rows, codes = len(self.values), self.treatments.codes
+        # The residuals of a response that is 1 in one row are a row of their covariance matrix.
+        units = Responses(np.eye(rows), np.zeros(rows), np.ones(rows))
+        covariance = self._solver.solve(units, residuals=True).residuals
+        shares = covariance.diagonal().clip(0)
+        within = np.square(covariance).sum(axis=1, where=codes[:, np.newaxis] == codes)
+        # Satterthwaite's degrees of freedom, which are exact in a balanced design.
+        return shares, self.totals(shares) ** 2 / np.maximum(self.totals(within), _NO_SHARE)
+
+    def _approximate_shares(self) -> tuple[Floats, Floats]:
+        """Exact for one factor and for complete blocks, and close for other designs."""
+        rows, count = len(self.values), self.treatments.count
         shares = np.ones(rows)
         for place, cells in enumerate(self._fixed_cells):
             if cells.sizes.min() < cells.sizes.max() or cells.sizes[0] == 1:
@@ -94,5 +115,9 @@ class Residuals:
         df: float = rows - self._solver.rank
         if (mixed := self._fit._mixed) is not None and mixed.variance > 0:
             df = float(self.values @ self.values) / mixed.variance
-        scaled: Floats = shares * (df / (shares.sum() or 1.0))
-        return scaled
+        shares *= df / (shares.sum() or 1.0)
+        degrees = self.totals(shares)
+        if self._fixed_cells and self._fixed_cells[0].count == count:
+            # Fitting the blocks takes a share from each treatment, but no degree of freedom.
+            degrees = np.minimum(self.treatments.sizes - 1, degrees * count / (count - 1))
+        return shares, degrees

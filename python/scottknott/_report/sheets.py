@@ -15,7 +15,9 @@ def workbook(report: Report) -> bytes:
     formats = {
         **dict.fromkeys(("mean", "grand_mean", "observed", "fitted", "residual"), rounded),
         **dict.fromkeys(("F", "cv_percent", "standardised"), "0.00"),
-        **dict.fromkeys(("pvalue", "statistic"), "0.0000"),
+        **dict.fromkeys(("sum_sq", "mean_sq", "variance", "sd"), "0." + "00" * max(digits, 2)),
+        "statistic": "0.0000",
+        "pvalue": '[<0.0001]"<0.0001";0.0000',
     }
     parts = {
         "Means": frames.means_frame,
