@@ -55,7 +55,7 @@ def designs():
     yield from with_fit(both("lattice"), "formula", LATTICE, of("gen"))
     yield from with_fit("augmented", "formula", RCBD, of("gen"))
     yield from with_fit("covariate", "formula lm", "yield ~ block + stand + gen", of("gen"))
-    yield from cases("many_groups", "formula", "y ~ block + gen", of("gen"))
+    yield from cases("many_groups scores", "formula", "y ~ block + gen", of("gen"))
     slices = of("N"), of("P:N", fl1=2), of("N:K", fl1=3), of("K:P:N", fl1=1, fl2=2)
     yield from with_fit(both("factorial"), "formula", FACTORIAL, *slices)
     yield from cases("factorial-lost", "lm aov", FACTORIAL, of("P:K:N", fl1=2, fl2=1))
@@ -109,6 +109,7 @@ def functions_and_covariates():
         "block + lodged",
         "block + factor(lodged)",
         "block + gaps",
+        "block + gaps - gaps",
         "x*z",
         "x + I(x^2)",
         "I(x/z - 2*x)",

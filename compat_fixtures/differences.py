@@ -63,7 +63,9 @@ def _same_order(name, theirs, our_rows, tolerance):
 def _agree(column, theirs, ours, tolerance, scale):
     expected, found = theirs[column], ours[column]
     if column == "clus":
-        return np.array([_sides(a) == _sides(b) for a, b in zip(expected, found, strict=True)])
+        # In a run of tied means no cut is the best, and R may give "0".
+        tied = _close(theirs["lambda"], 0, tolerance, scale=1)
+        return tied | [_sides(a) == _sides(b) for a, b in zip(expected, found, strict=True)]
     if not pd.api.types.is_numeric_dtype(expected):
         return expected.to_numpy(str) == found.to_numpy(str)
     if column == "rounded":
@@ -74,7 +76,7 @@ def _agree(column, theirs, ours, tolerance, scale):
 
 
 def _sides(cut):
-    return [sorted(side.split()) for side in cut.split(",")]
+    return [sorted(side.split()) for side in str(cut).split(",")]
 
 
 def _close(expected, found, tolerance, scale=0):

@@ -108,6 +108,12 @@ def _no_block_variance(rng):
     )
 
 
+def _scores(rng):
+    """Whole-number scores, so that means tie."""
+    plots = _with_y(rng, crossed(block=labels("B", 3), gen=labels("G", 12)), {"gen": 1, "": 0.5})
+    return plots.assign(y=plots["y"].round() - 16)
+
+
 def _many_groups(rng):
     """More groups than letters, with means on both sides of zero."""
     plots = crossed(block=labels("B", 3), gen=labels("G", 30))
@@ -129,6 +135,7 @@ _DERIVED = {
         _families,
         _subsamples,
         _no_block_variance,
+        _scores,
         _many_groups,
     )
 }
