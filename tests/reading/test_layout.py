@@ -38,6 +38,16 @@ def test_title_with_commas_above_semicolons():
         assert_is_the_trial(read("Maize, Lavras, 2024\n" + as_text(sep=";").replace(".", ",")))
 
 
+def test_title_as_wide_as_the_table():
+    with pytest.warns(sk.ScottKnottWarning, match="from row 2"):
+        assert list(read("Maize, late\ng,y\nA,1\nA,2").columns) == ["g", "y"]
+
+
+@pytest.mark.parametrize("text", ["g,y\n\nA,dead\nA,2\nB,3\nB,4", "g,y\n\nA,x\nB,z\nC,v\nD,w"])
+def test_first_plot_is_no_header(text):
+    assert list(read(text, labels="y").index) == [3, 4, 5, 6]
+
+
 def test_index_is_the_row_that_a_spreadsheet_shows():
     frame = read('\ng,y\r\n"two\nlines",1\n\n,\nB,2\n')
     assert list(frame.index) == [3, 6]

@@ -48,7 +48,7 @@ def test_choice_of_sheet(write):
     for sheet in ["Trial", " trial", 2, "2"]:
         assert_is_the_trial(read(data, sheet=sheet))
     assert list(read(data, sheet="1")["x"]) == [5]
-    with pytest.raises(sk.ScottKnottError, match="no sheet 'Trail'. Did you mean 'Trial'"):
+    with pytest.raises(sk.ScottKnottError, match=r"no sheet 'Trail'. Did you mean 'Trial'"):
         read(data, sheet="Trail")
 
 

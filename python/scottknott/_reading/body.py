@@ -1,7 +1,5 @@
 """Decides which rows under the header are plots, and checks that their fields line up."""
 
-import re
-
 import numpy as np
 
 from scottknott._arrays import Flags, Ints
@@ -9,10 +7,9 @@ from scottknott._errors import DataError, warn
 from scottknott._reading.grid import Column, Grid, cite_rows, shown
 from scottknott._reading.header import Header
 from scottknott._reading.options import Options
-from scottknott._reading.vocabulary import LOST_PLOT_MARKS, STATISTIC, TOTAL_OR_MEAN
+from scottknott._reading.vocabulary import LOST_PLOT_MARKS, STATISTIC, TOTAL_OR_MEAN, UNIT
 
 _FOOTER_ROWS = 30
-_UNIT = re.compile(r"[(\[].*[)\]]|[^\W\d]+[/ .·][^\W\d]+\S*|%|[kmc]?[gm]|t|°C")
 
 
 def find_plots(grid: Grid, header: Header, options: Options) -> Flags:
@@ -42,8 +39,8 @@ def _units(grid: Grid, header: Header, plots: Flags) -> list[int]:
     # A plot would have a label; the row of units has none, and may have only dashes.
     if all(set(text) <= set("-=_") for _, text in cells) and not _recurs(grid.columns[0], row):
         return [row]
-    if any(map(_UNIT.fullmatch, units)) and all(
-        text == "-" or _UNIT.fullmatch(text) or (text in units and text.isalpha())
+    if any(map(UNIT.fullmatch, units)) and all(
+        text == "-" or UNIT.fullmatch(text) or (text in units and text.isalpha())
         for _, text in cells
     ):
         labels = [column for column, text in cells if text not in over_numbers and text != "-"]

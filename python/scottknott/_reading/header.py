@@ -8,7 +8,7 @@ from scottknott._arrays import Flags
 from scottknott._errors import DataError, warn
 from scottknott._reading.grid import Grid, cite_rows, column_letters, shown
 from scottknott._reading.options import Options
-from scottknott._reading.vocabulary import LOST_PLOT_MARKS, tidy
+from scottknott._reading.vocabulary import LOST_PLOT_MARKS, UNIT, tidy
 
 _SAMPLE_ROWS = 200
 _TITLE_ROWS = 30
@@ -115,16 +115,18 @@ class _Sample:
             rows = rows[rows.index(whole) :]
         data = next((row for row in rows if self._is_data(row)), len(self.filled))
         if above := [row for row in rows if row < data]:
-            if data == len(self.filled):
-                above = above[:2]  # there are no numbers to tell the header from the data
             fullest = max(self.filled[row].sum() for row in above)
-            above = [row for row in above if self.filled[row].sum() == fullest]
-            return max((row for row in above if self._follows_gap(row)), default=above[0])
+            first, *later = (row for row in above if self.filled[row].sum() == fullest)
+            if data == len(self.filled):
+                return first  # there are no numbers to tell a later header from the data
+            return max(filter(self._is_later_header, later), default=first)
         # Lines such as "Year, 2024" look like data, but a gap parts them from the header.
         for row in rows[:10]:
             if self._follows_gap(row) and self.filled[row].all() and not self._is_data(row):
                 return row
-        self._check_not_data(data, options)
+        # Doses and years can name columns; a label that comes again below cannot.
+        if self._has_recurring_label(data):
+            raise DataError(_describe_data_as_header(self.grid, data, options))
         return data
 
     def _spans(self, row: int) -> bool:
@@ -133,6 +135,22 @@ class _Sample:
 
     def _follows_gap(self, row: int) -> bool:
         return row > 0 and bool(self.grid.rows[row] > self.grid.rows[row - 1] + 1)
+
+    def _is_later_header(self, row: int) -> bool:
+        """A second row of words may also be the units, or a plot with a note for its yield."""
+        texts = self.grid.texts(row)
+        worded = any(map(str.isalpha, "".join(texts)))
+        if not worded or any(map(UNIT.fullmatch, texts)) or self._has_recurring_label(row):
+            return False
+        return self._follows_gap(row) or self._has_recurring_label(
+            min(row + 1, len(self.filled) - 1)
+        )
+
+    def _has_recurring_label(self, row: int) -> bool:
+        return any(
+            column.counts[column.codes[row]] > 1 and not number
+            for column, number in zip(self.columns, self.numbers[row], strict=True)
+        )
 
     def _is_remark(self, row: int) -> bool:
         """As in "Site:, Lavras" or "# exported on Monday"."""
@@ -146,15 +164,6 @@ class _Sample:
             for index in np.flatnonzero(self.numeric & self.filled[row]).tolist()
         ]
         return bool(self.numbers[row].any()) and sum(cells) >= len(cells) / 2
-
-    def _check_not_data(self, row: int, options: Options) -> None:
-        """Doses and years can name columns; a label that comes again below cannot."""
-        repeated = any(
-            column.counts[column.codes[row]] > 1 and not number
-            for column, number in zip(self.columns, self.numbers[row], strict=True)
-        )
-        if repeated:
-            raise DataError(_describe_data_as_header(self.grid, row, options))
 
 
 def _describe_data_as_header(grid: Grid, position: int, options: Options) -> str:

@@ -66,6 +66,8 @@ def _is_spoiled_measurement(cells: Numbers) -> bool:
     if numbers.sum() <= strays.sum():
         return bool(cells.has_units() and np.median(strays) == 1)
     styles = cells.column.reading(_likely_mark(cells)).styles[cells.numerals]
+    if (styles & CODE).any():
+        return False
     return bool((styles & FRACTION).any() or strays.max() == 1 == np.median(numbers))
 
 

@@ -16,6 +16,11 @@ TOTAL = re.compile(_QUALIFIED.format(f"{_TOTALS}|{_MEANS}"), re.IGNORECASE)
 TOTAL_OR_MEAN = re.compile(_QUALIFIED.format(f"{_TOTALS}|{_MEANS}|m[eé]dias?"), re.IGNORECASE)
 STATISTIC = re.compile(_QUALIFIED.format(f"{_TOTALS}|{_MEANS}|{_STATISTICS}"), re.IGNORECASE)
 
+# As in (days), kg/ha or cm; a bare g or t is as often the name of a column.
+UNIT = re.compile(
+    r"[(\[].*[)\]]|(k?g|[kmc]?m|m?[lL]|Mg|t|sc|bu|lb)[/ .·][^\W\d]+\S*|%|[kmc][gm]|°C"
+)
+
 IDENTIFIER = re.compile(
     r"bl(oc[ko]?s?|oques?|k|öcke)|rep(s|licates?|lications?|eti[cç][aã]o|etici[oó]n)?|r[eé]p[eé]tition"
     r"|wdh|wiederholung|plot|parcela|id|row|col|column|year|ano|año|site|loc|local|location|env",
