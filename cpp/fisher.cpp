@@ -7,45 +7,21 @@
 #include <numeric>
 #include <utility>
 
+#include "sums.hpp"
+
 namespace scottknott {
 namespace {
 
 // Gaps are scaled to a range of 2^400: squares cannot overflow, and tiny ones keep their digits.
 constexpr int kRangeExponent = 400;
-// Groups longer than this repay a search on coarse points before the exact one.
-constexpr std::size_t kLongGroup = 512;
-// Lumps of about a hundredth of a group: the sum of squares grows as the cube of the length.
-constexpr double kLumpShare = 6e-6;
-constexpr int kCoarseProbes = 24;
+constexpr int kRoughProbes = 24;
+constexpr std::size_t kStretch = 1024;
 
 double real(std::size_t n) { return static_cast<double>(n); }
 
 // A power of two, so that scaling is exact, which brings `size` near 2^exponent.
 double scale_to(double size, int exponent) {
   return size > 0.0 ? std::ldexp(1.0, std::min(1023, exponent - std::ilogb(size))) : 1.0;
-}
-
-// Lumps neighbours at their mean while weight times width squared stays within `limit`.
-Points coarsen(const Points& points, double limit) {
-  Points lumps;
-  double behind = 0.0;  // from the mean of the last lump to its end
-  for (std::size_t i = 0, size = points.size(); i < size;) {
-    const double gap = points.gaps[i];
-    double weight = points.weight(i), width = 0.0, moment = 0.0;
-    for (++i; i < size; ++i) {
-      const double wider = width + points.gaps[i], added = points.weight(i);
-      if ((weight + added) * wider * wider > limit) break;
-      width = wider;
-      weight += added;
-      moment += added * wider;
-    }
-    lumps.gaps.push_back(behind + gap + moment / weight);
-    lumps.weights.push_back(weight);
-    behind = std::max(0.0, width - moment / weight);
-  }
-  lumps.gaps.front() = 0.0;
-  lumps.gaps.push_back(0.0);
-  return lumps;
 }
 
 // Proposes penalties from the numbers of groups that earlier ones gave.
@@ -133,7 +109,7 @@ Bounds FisherPartitioner::search(std::size_t groups, Interrupt& interrupt) {
   const std::size_t size = distinct();
   if (found_.empty() || found_.begin()->first > groups) {
     const Bounds whole{0, static_cast<std::int32_t>(size)};
-    found_[1] = {whole, squares(whole), 0.0};
+    found_[1] = {whole, squares(points_, whole), 0.0};
     found_[size] = {{}, 0.0, 0.0};
   }
   PenaltyGuesser guesser(groups);
@@ -150,10 +126,10 @@ Bounds FisherPartitioner::search(std::size_t groups, Interrupt& interrupt) {
     if (chord > 0.0) {
       if (guess == 0.0) guess = first_penalty(groups, interrupt);
       const double penalty = stalled ? chord : guess;
-      Optimum optimum = probe(penalty, interrupt);
-      const std::size_t reached = optimum.bounds.size() - 1;
+      Bounds bounds = partitioner_.best(points_, penalty, groups, interrupt);
+      const std::size_t reached = bounds.size() - 1;
       const bool between = few->first < reached && reached < many->first;
-      if (between) found_[reached] = std::move(optimum);
+      if (between) remember(std::move(bounds), penalty, interrupt);
       if (between || !stalled) {
         guess = guesser.next(penalty, reached);
         stalled = !between;
@@ -171,45 +147,25 @@ double FisherPartitioner::first_penalty(std::size_t groups, Interrupt& interrupt
   const double slope = few.penalty > 0.0 ? few.penalty : 3 * few.squares / real(known);
   double penalty =
       std::max(slope * std::pow(real(known) / real(groups), 3), std::numeric_limits<double>::min());
-  if (distinct() / groups < kLongGroup) return penalty;
-
   PenaltyGuesser guesser(groups);
-  Points lumps;
-  double lumped_at = 0.0;
-  for (int probes = 0; probes < kCoarseProbes; ++probes) {
-    if (penalty < lumped_at / 2 || penalty > lumped_at * 64) {
-      lumped_at = penalty / 4;
-      lumps = coarsen(points_, kLumpShare * lumped_at);
-      interrupt.advance(distinct());
-    }
-    const std::size_t reached = partitioner_.best(lumps, penalty, interrupt).size() - 1;
-    if (reached == groups) break;
+  for (int probes = 0; probes < kRoughProbes; ++probes) {
+    const std::size_t reached = partitioner_.rough_count(points_, penalty, groups, interrupt);
+    if (reached == 0 || reached == groups) break;
     penalty = guesser.next(penalty, reached);
   }
   return penalty;
 }
 
-FisherPartitioner::Optimum FisherPartitioner::probe(double penalty, Interrupt& interrupt) {
-  Bounds bounds = partitioner_.best(points_, penalty, interrupt);
-  const double within = squares(bounds);
+void FisherPartitioner::remember(Bounds bounds, double penalty, Interrupt& interrupt) {
+  const std::size_t groups = bounds.size() - 1;
+  const double within = squares(points_, bounds);
   // A penalty far above the sum of squares rounds away its digits. One more group can save no more
   // than the whole sum, so twice that is a penalty which gives the same number of groups.
-  if (within > 0.0 && penalty > 1024 * within && bounds.size() > 2) {
-    return probe(2 * within, interrupt);
+  if (within > 0.0 && penalty > 1024 * within) {
+    Bounds sharper = partitioner_.best(points_, 2 * within, groups, interrupt);
+    if (sharper.size() == bounds.size()) return remember(std::move(sharper), 2 * within, interrupt);
   }
-  return {std::move(bounds), within, penalty};
-}
-
-double FisherPartitioner::squares(const Bounds& bounds) const {
-  double total = 0.0;
-  for (std::size_t group = 0; group + 1 < bounds.size(); ++group) {
-    auto i = static_cast<std::size_t>(bounds[group]);
-    const auto end = static_cast<std::size_t>(bounds[group + 1]);
-    Run run{points_.weight(i)};
-    while (++i < end) run.extend(points_.gaps[i], points_.weight(i));
-    total += run.squares;
-  }
-  return total;
+  found_[groups] = {std::move(bounds), within, penalty};
 }
 
 double within_squares(const double* values, const double* weights, const std::int32_t* membership,
@@ -233,11 +189,16 @@ double within_squares(const double* values, const double* weights, const std::in
   each_value([](Group& group, double value, double weight) {
     group.offset += weight / group.weight * (value - group.origin);
   });
+  // Summed in stretches, so that many small squares are not lost against a large total.
   double total = 0.0;
-  each_value([&total](const Group& group, double value, double weight) {
-    const double deviation = value - group.origin - group.offset;
-    total += weight * deviation * deviation;
-  });
+  for (std::size_t begin = 0; begin < count; begin += kStretch) {
+    total += sum_of(std::min(kStretch, count - begin), [&](std::size_t offset) {
+      const std::size_t i = begin + offset;
+      const Group& group = sums[static_cast<std::size_t>(membership[i])];
+      const double deviation = values[i] - group.origin - group.offset;
+      return (weights ? weights[i] : 1.0) * deviation * deviation;
+    });
+  }
   for (std::size_t i = 1; i <= groups; ++i) centres[i - 1] = sums[i].origin + sums[i].offset;
   return total;
 }

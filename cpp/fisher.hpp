@@ -9,9 +9,9 @@
 #include <map>
 #include <vector>
 
+#include "fisher_lumps.hpp"
 #include "fisher_points.hpp"
 #include "interrupt.hpp"
-#include "penalised_partition.hpp"
 
 namespace scottknott {
 
@@ -37,13 +37,12 @@ class FisherPartitioner {
 
   Bounds search(std::size_t groups, Interrupt& interrupt);
   double first_penalty(std::size_t groups, Interrupt& interrupt);
-  Optimum probe(double penalty, Interrupt& interrupt);
-  double squares(const Bounds& bounds) const;
+  void remember(Bounds bounds, double penalty, Interrupt& interrupt);
 
   Points points_;
   Bounds starts_;  // of each point among the values; empty without ties
   std::map<std::size_t, Optimum> found_;
-  PenalisedPartitioner partitioner_;
+  LumpedPartitioner partitioner_;
 };
 
 // Writes the weighted mean of each group, numbered from 1, and returns the sum of squares within.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <vector>
 
 namespace scottknott {
@@ -29,5 +30,20 @@ struct Run {
     squares += reach * moment * (added / weight);
   }
 };
+
+// Group i holds the points from bounds[i] up to bounds[i + 1].
+using Bounds = std::vector<std::int32_t>;
+
+inline double squares(const Points& points, const Bounds& bounds) {
+  double total = 0.0;
+  for (std::size_t group = 0; group + 1 < bounds.size(); ++group) {
+    auto i = static_cast<std::size_t>(bounds[group]);
+    const auto end = static_cast<std::size_t>(bounds[group + 1]);
+    Run run{points.weight(i)};
+    while (++i < end) run.extend(points.gaps[i], points.weight(i));
+    total += run.squares;
+  }
+  return total;
+}
 
 }  // namespace scottknott

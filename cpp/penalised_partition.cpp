@@ -46,22 +46,27 @@ void PenalisedPartitioner::measure_heads(const Points& points, std::size_t first
   }
 }
 
-// Tail t holds the t points after the anchor point, and carries the penalty.
-void PenalisedPartitioner::measure_tails(const Points& points, std::size_t anchor,
-                                         std::size_t count, double penalty) {
+// Tail t holds the t points after the anchor point, and carries the penalty. Returns how many it
+// measured: a tail of enormous cost is left out, as its rounding would mislead the shorter ones.
+std::size_t PenalisedPartitioner::measure_tails(const Points& points, std::size_t anchor,
+                                                std::size_t count, double penalty) {
   tails_.make_room(count);
   tails_.cost[0] = penalty;
   tails_.distance[0] = 0.0;
   tails_.inverse_weight[0] = kInfinity;
-  if (count == 1) return;
+  if (count == 1) return 1;
+  const double enormous = 16 * (least_[anchor] + penalty);
+  const double anchor_inverse = 1.0 / points.weight(anchor);
   Run run{points.weight(anchor + 1)};
   double position = points.gaps[anchor + 1], moment = position * run.weight;
   for (std::size_t t = 1;; ++t) {
     const double inverse = 1.0 / run.weight;
+    const double distance = moment * inverse;
+    if (distance * distance > (enormous - run.squares) * (anchor_inverse + inverse)) return t;
     tails_.cost[t] = penalty + run.squares;
-    tails_.distance[t] = moment * inverse;
+    tails_.distance[t] = distance;
     tails_.inverse_weight[t] = inverse;
-    if (t + 1 == count) return;
+    if (t + 1 == count) return count;
     const std::size_t next = anchor + t + 1;
     position += points.gaps[next];
     moment += position * points.weight(next);
@@ -122,9 +127,10 @@ Bounds PenalisedPartitioner::best(const Points& points, double penalty, Interrup
     std::size_t count = std::min(size - anchor, (anchor - first) * 3 / 4 + 2);
     interrupt.advance(kStepsPerPoint * (anchor - first + count));
     measure_heads(points, first, anchor);
-    measure_tails(points, anchor, count, penalty);
+    count = measure_tails(points, anchor, count, penalty);
     std::int32_t* chosen = last_cut_.data() + anchor + 1;
-    join(0, count, 0, anchor - first, chosen);
+    join(count - 1, count, 0, anchor - first, chosen);
+    join(0, count - 1, 0, static_cast<std::size_t>(chosen[count - 1]), chosen);
     if (const std::size_t cut = better_cut(points, anchor, count, penalty)) {
       // A wide gap spoils only the ends beyond it, so the cut itself is tried first.
       count = std::max(cut, count / 2);

@@ -10,13 +10,13 @@
 
 namespace scottknott {
 
-// Group i holds the points from bounds[i] up to bounds[i + 1].
-using Bounds = std::vector<std::int32_t>;
-
 // Holds scratch space, so one object serves one thread.
 class PenalisedPartitioner {
  public:
   Bounds best(const Points& points, double penalty, Interrupt& interrupt);
+
+  // After `best`, the least penalised cost of the first j points, for each j.
+  const std::vector<double>& least() const { return least_; }
 
  private:
   // Runs that share one end, the anchor, by the place of their other end.
@@ -29,14 +29,15 @@ class PenalisedPartitioner {
   };
 
   void measure_heads(const Points& points, std::size_t first, std::size_t anchor);
-  void measure_tails(const Points& points, std::size_t anchor, std::size_t count, double penalty);
+  std::size_t measure_tails(const Points& points, std::size_t anchor, std::size_t count,
+                            double penalty);
   void join(std::size_t tail_begin, std::size_t tail_end, std::size_t low, std::size_t high,
             std::int32_t* chosen);
   std::size_t better_cut(const Points& points, std::size_t anchor, std::size_t count,
                          double penalty) const;
 
-  std::vector<double> least_;           // the least penalised cost of the first j points
-  std::vector<std::int32_t> last_cut_;  // where the last group of that partition starts
+  std::vector<double> least_;
+  std::vector<std::int32_t> last_cut_;  // where the last group of the first j points starts
   Halves heads_, tails_;
 };
 

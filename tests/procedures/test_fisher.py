@@ -25,7 +25,7 @@ SHAPES = {
 WEIGHTS = {
     "none": lambda rng, n: None,
     "counts": lambda rng, n: rng.integers(1, 6, n).astype(float),
-    "wild": lambda rng, n: 10.0 ** rng.uniform(-8, 8, n),
+    "wild": lambda rng, n: 10.0 ** rng.uniform(-45, 45, n),
 }
 
 
