@@ -26,7 +26,7 @@ if _typing.TYPE_CHECKING:
     from scottknott._procedures.null import lambda_critical as lambda_critical
     from scottknott._procedures.paired import compare_paired as compare_paired
     from scottknott._procedures.scott_knott import scott_knott as scott_knott
-    from scottknott._procedures.simulate import simulate as simulate
+    from scottknott._procedures.simulation.simulate import simulate as simulate
     from scottknott._procedures.ward import ward as ward
     from scottknott._r_interface.sk import SK as SK
     from scottknott._reading import read_table as read_table
@@ -52,7 +52,7 @@ _HOMES = {
     "read_table": "_reading",
     "scott_knott": "_procedures.scott_knott",
     "screen": "_screening.screen",
-    "simulate": "_procedures.simulate",
+    "simulate": "_procedures.simulation.simulate",
     "ward": "_procedures.ward",
 }
 

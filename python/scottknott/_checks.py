@@ -39,6 +39,13 @@ def check_non_negative(name: str, value: Any, *, infinite: bool = False) -> floa
     return float(value)
 
 
+def check_flag(name: str, value: Any) -> bool:
+    """Refuse what is merely truthy, such as "FALSE"."""
+    if getattr(value, "ndim", 0) or value not in (True, False):
+        raise ArgumentError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
 def check_choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ArgumentError(

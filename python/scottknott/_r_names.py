@@ -26,10 +26,3 @@ def undotted(options: dict[str, Any], allowed: Collection[str], function: str) -
             )
         spellings[name] = spelling
     return {name: options[spelling] for name, spelling in spellings.items()}
-
-
-def check_flag(name: str, value: Any) -> bool:
-    """Refuse what is merely truthy, such as "FALSE"."""
-    if getattr(value, "ndim", 0) or value not in (True, False):
-        raise ArgumentError(f"{name} must be True or False; got {value!r}.")
-    return bool(value)

@@ -88,6 +88,14 @@ def test_dropped_rows_are_counted_and_the_data_are_untouched(data):
     pd.testing.assert_frame_equal(data, before)
 
 
+def test_gaps_in_a_removed_column_drop_rows_as_in_r(data):
+    data.loc[3, ["yield", "height"]] = np.nan
+    assert sk.SK("yield ~ . - height - protein", data, which="gen").dropped == 1
+    data.loc[40, "height"] = np.nan
+    with pytest.warns(sk.ScottKnottWarning, match="rows without 'height' are left out"):
+        assert sk.SK("yield ~ . - height - protein", data, which="gen").dropped == 2
+
+
 def test_numeric_treatments_with_gaps_keep_whole_labels():
     data = pd.DataFrame({"t": [10, 10, 2, 2, np.nan, 7], "y": [1, 2, 1, 3, 5, np.nan]})
     result = sk.SK("y ~ t", data)

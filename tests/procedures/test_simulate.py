@@ -11,8 +11,8 @@ from scipy import stats
 
 import scottknott as sk
 from benchmarks import error_rates
-from scottknott._procedures.simulate.experiments import Design, error_sampler
-from scottknott._procedures.simulate.simulate import METHODS
+from scottknott._procedures.simulation.experiments import Design, error_sampler
+from scottknott._procedures.simulation.simulate import METHODS
 
 
 def assert_near(found, method, measure, expected):

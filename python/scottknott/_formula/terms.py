@@ -55,7 +55,6 @@ def read_formula(text: object, columns: Iterable[str]) -> Formula:
     if response is not None and label(response) in used:
         raise FormulaError(f"{label(response)!r} is on both sides of the formula {text!r}.")
     variables = {name: node for name, node in expansion.variables.items() if name in used}
-    # A misspelt name after a minus sign would otherwise remove nothing, silently.
     removed = {name: node for name, node in expansion.variables.items() if name not in used}
     return Formula(text, response, variables, removed, expansion.intercept, fixed, strata, random)
 

@@ -16,6 +16,13 @@ class Precision(Protocol):
     def covariance(self) -> Floats: ...
 
 
+def sample_centres(values: Floats, codes: Ints, sizes: Ints) -> Floats:
+    """A second pass takes out the rounding of the first, so a constant sample has no spread."""
+    divisors = np.maximum(sizes, 1)
+    centres: Floats = np.bincount(codes, values, len(sizes)) / divisors
+    return centres + np.bincount(codes, values - centres[codes], len(sizes)) / divisors
+
+
 class Observations:
     """Responses with the cell of each. The means are of the `selected` cells, or of them all."""
 
@@ -49,7 +56,7 @@ class Observations:
         """Sample variances; NaN for a single observation."""
         values, codes = self.compared()
         sizes = np.bincount(codes, minlength=count)
-        centres = np.bincount(codes, values, count) / np.maximum(sizes, 1)
+        centres = sample_centres(values, codes, sizes)
         squares = np.bincount(codes, (values - centres[codes]) ** 2, count)
         return np.where(sizes > 1, squares / np.maximum(sizes - 1, 1), np.nan)
 

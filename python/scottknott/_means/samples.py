@@ -10,7 +10,7 @@ from scottknott._arrays import Floats, Ints, read_only
 from scottknott._checks import check_column
 from scottknott._errors import ArgumentError, DataError, DesignError, listing
 from scottknott._means.means import Means, _checked_means
-from scottknott._means.origin import Observations, Origin
+from scottknott._means.origin import Observations, Origin, sample_centres
 
 # Sums of squares of larger values overflow.
 _LARGEST_OBSERVATION = 1e150
@@ -85,9 +85,7 @@ def sample_means(
     reps = np.bincount(codes, minlength=len(labels))
     if not reps.all():
         raise DesignError(f"There are no observations of {listing(labels[reps == 0])}.")
-    centres = np.bincount(codes, values) / reps
-    # The second pass takes out the rounding of the first, so a constant sample has no spread.
-    centres += np.bincount(codes, values - centres[codes]) / reps
+    centres = sample_centres(values, codes, reps)
     residuals = values - centres[codes]
     df = float(len(values) - len(labels))
     mse = float(residuals @ residuals / df) if df else 0.0
@@ -99,13 +97,3 @@ def sample_means(
         notes=(f"Rows left out for a missing value: {dropped:,}.",) if dropped else (),
     )
     return Means._trusted(centres, labels, reps, mse, df, source)
-
-
-def sample_variances(means: Means) -> Floats | None:
-    """The variance of each sample, if known; that of a constant sample is exactly 0."""
-    variances, observations = means._sample_variances, means._origin.observations
-    if variances is None or observations is None:
-        return variances
-    least, greatest = observations.extremes(len(means))
-    exact: Floats = variances * (least < greatest)
-    return exact

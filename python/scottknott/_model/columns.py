@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ class Columns:
 
     by_name: dict[str, Factor | NDArray[Any]]
     index: pd.Index
+    # Where the columns that a minus sign took out of the formula have gaps.
+    removed_gaps: dict[str, Flags] = field(default_factory=dict)
 
     def complete(self) -> Flags:
         """The rows with no missing value."""
@@ -52,7 +54,8 @@ class Columns:
             else column[rows]
             for name, column in self.by_name.items()
         }
-        return Columns(parts, self.index[rows])
+        gaps = {name: missing[rows] for name, missing in self.removed_gaps.items()}
+        return Columns(parts, self.index[rows], gaps)
 
     def array(self, name: str) -> NDArray[Any] | None:
         column = self.by_name.get(name)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scottknott._errors import ArgumentError, warn
+from scottknott._checks import check_flag
+from scottknott._errors import warn
 from scottknott._formula.syntax import label
 from scottknott._formula.terms import Formula
 from scottknott._frozen import Frozen, lazy
@@ -147,11 +148,10 @@ class Fit(Frozen):
     def _estimate(
         self, comparison: Comparison, error: Any, adjusted: Any, plain_by_default: bool
     ) -> tuple[Estimator, Estimates, list[str]]:
-        check_adjusted(adjusted)
         defaults_to_plain = adjusted is None and (
             plain_by_default or self._model.kind == "stratified"
         )
-        adjusted = not defaults_to_plain if adjusted is None else bool(adjusted)
+        adjusted = not defaults_to_plain if adjusted is None else check_flag("adjusted", adjusted)
         estimator = Estimator(self._model, comparison, error, adjusted)
         estimates = estimator.estimate(self._responses, self._mixed)
         doubts = [*estimator.doubts, *doubts_about_fit(estimates).get(0, [])]
@@ -192,8 +192,3 @@ class Fit(Frozen):
         if self._mixed:
             lines += ["", self.variances.to_frame().to_string(float_format="{:.5g}".format)]
         return "\n".join([*lines, *(f"Note: {doubt}" for doubt in self._doubts())])
-
-
-def check_adjusted(adjusted: object) -> None:
-    if adjusted is not None and not isinstance(adjusted, bool | np.bool_):
-        raise ArgumentError(f"adjusted must be True or False; got {adjusted!r}.")

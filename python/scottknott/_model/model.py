@@ -62,9 +62,9 @@ class Model:
 
     @cached_property
     def doubts(self) -> list[str]:
-        """Name each covariate that looks like the codes of a factor."""
+        """Those about the rows, and each covariate that looks like the codes of a factor."""
         design = self.design
-        return [
+        return self.plots.doubts + [
             f"{name!r} is numeric, so it is fitted as a covariate, with one degree of freedom. If "
             f"its values are labels, write factor({node}); if not, write I({node})."
             for name, values in design.covariates.items()

@@ -30,17 +30,25 @@ class Plots:
     every: Columns
     used: Columns
     rows: Ints | slice
+    doubts: list[str]
 
     @classmethod
     def where(cls, predictors: Columns, has_response: Flags | bool) -> "Plots":
         complete = has_response & predictors.complete()
+        culprits = [name for name, gaps in predictors.removed_gaps.items() if gaps[complete].any()]
+        for name in culprits:
+            complete &= ~predictors.removed_gaps[name]
+        doubt = (
+            f"As in R, rows without {listing(culprits)} are left out, though the formula takes "
+            "that away with a minus sign. To keep them, write out the terms that you want."
+        )
         if not complete.any():
             raise DataError(
                 f"No row is complete: each of the {len(complete):,} rows lacks the response or one "
-                f"of {listing(predictors.by_name)}."
+                f"of {listing([*predictors.by_name, *culprits])}."
             )
         rows = slice(None) if complete.all() else np.flatnonzero(complete)
-        return cls(predictors, predictors.take(rows), rows)
+        return cls(predictors, predictors.take(rows), rows, [doubt] if culprits else [])
 
     @property
     def dropped(self) -> int:
@@ -59,9 +67,10 @@ class Plots:
 
 
 def read_predictors(formula: Formula, data: pd.DataFrame) -> Columns:
-    series_read_by(formula.removed.values(), data)
     series = series_read_by(formula.variables.values(), data)
-    return Columns({name: read_predictor(name, s) for name, s in series.items()}, data.index)
+    removed = series_read_by(formula.removed.values(), data)
+    gaps = {name: column.isna().to_numpy() for name, column in removed.items()}
+    return Columns({name: read_predictor(name, s) for name, s in series.items()}, data.index, gaps)
 
 
 def read_trial(formula: Formula, data: pd.DataFrame) -> tuple[Plots, Responses]:

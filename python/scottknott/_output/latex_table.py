@@ -4,11 +4,10 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from scottknott._checks import check_choice
+from scottknott._checks import check_choice, check_flag
 from scottknott._errors import ArgumentError, listing, warn
 from scottknott._output.cells import Cells
 from scottknott._output.latex_text import latex_text, unprintable
-from scottknott._r_names import check_flag
 
 # A tabular cannot break across pages, and what runs off the page is lost without an error.
 _ROWS_ON_A_PAGE = 36

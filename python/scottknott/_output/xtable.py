@@ -10,14 +10,14 @@ from typing import Any
 
 import pandas as pd
 
-from scottknott._checks import check_choice, check_integer, is_number
+from scottknott._checks import check_choice, check_flag, check_integer, is_number
 from scottknott._errors import ArgumentError
 from scottknott._frozen import Frozen
 from scottknott._output.cells import MOST_DIGITS, Cells, Digits, frame_cells
 from scottknott._output.files import check_writable, write_files
 from scottknott._output.latex_table import LatexStyle, latex_table
 from scottknott._output.web_table import html_table, markdown_table
-from scottknott._r_names import check_flag, undotted
+from scottknott._r_names import undotted
 from scottknott._results.base import Result
 from scottknott._results.ranked import RankedMeans
 

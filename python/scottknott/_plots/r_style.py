@@ -13,10 +13,10 @@ from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 
 from scottknott._arrays import Floats
-from scottknott._checks import is_number
+from scottknott._checks import check_flag, is_number
 from scottknott._errors import ArgumentError, did_you_mean, listing
 from scottknott._plots.canvas import plain
-from scottknott._r_names import check_flag, undotted
+from scottknott._r_names import undotted
 
 _Options = TypeVar("_Options")
 _Rgba = tuple[float, float, float, float]

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 
 from scottknott._means.means import Means
-from scottknott._means.samples import sample_variances
 from scottknott._procedures.pair_tests import f_pvalue
 from scottknott._results.comparison import BartlettTest, FTest
 
@@ -41,7 +40,7 @@ def f_test(means: Means) -> FTest:
 
 def bartlett_test(means: Means) -> BartlettTest | None:
     """Compare the samples of two or more observations; None if their variances are unknown."""
-    variances = sample_variances(means)
+    variances = means._sample_variances
     if variances is None:
         return None
     usable = ~np.isnan(variances)

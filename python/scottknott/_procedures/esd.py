@@ -8,7 +8,7 @@ import numpy as np
 from scottknott import _core
 from scottknott._arrays import Floats, Ints
 from scottknott._errors import DesignError, listing
-from scottknott._means.samples import sample_variances, wide_means
+from scottknott._means.samples import wide_means
 from scottknott._results.groupings import EffectSizeResult, EffectSizeRun
 
 NEGLIGIBLE = 0.2
@@ -40,7 +40,7 @@ def esd(wide: Any) -> EffectSizeResult:
             f"there is only one of {listing(means.labels[means.reps < 2])}."
         )
     order, ranked = means._rank()
-    variances = sample_variances(means)
+    variances = means._sample_variances
     assert variances is not None
     runs = _split(ranked, variances[order], means.reps[order] - 1, means._origin.resolution)
     starts_group = np.zeros(len(means), dtype=np.int32)

@@ -91,8 +91,7 @@ class Screening:
             plots = Plots.where(predictors, True if observed is None else observed)
             model = Model(plan.formula, plots, kind_of(plan.formula), plan.variables)
             comparison = Comparison.of(model.design, plan.variables, options["fl1"], options["fl2"])
-            adjusted = options["adjusted"] is None or bool(options["adjusted"])
-            estimator = Estimator(model, comparison, options["error"], adjusted)
+            estimator = Estimator(model, comparison, options["error"], options["adjusted"])
         except ScottKnottError as error:
             yield Failure.of(environment, traits, error)
             return

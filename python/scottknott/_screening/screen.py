@@ -4,10 +4,10 @@ from collections.abc import Hashable, Sequence
 from contextlib import closing
 from typing import Any
 
-from scottknott._checks import check_integer, check_sig_level
+from scottknott._checks import check_flag, check_integer, check_sig_level
 from scottknott._errors import ArgumentError, warn
 from scottknott._model.columns import as_frame
-from scottknott._model.fit import Which, check_adjusted
+from scottknott._model.fit import Which
 from scottknott._parallel import map_in_order, progress_bar, thread_count
 from scottknott._results.screening import ScreenResult
 from scottknott._results.screening_tables import Failure, Grouped
@@ -63,7 +63,7 @@ def screen(
     >>> len(found["height"].table)
     16
     """
-    check_adjusted(adjusted)
+    adjusted = adjusted is None or check_flag("adjusted", adjusted)
     threads = thread_count(n_jobs)
     options: dict[str, Any] = {"fl1": fl1, "fl2": fl2, "error": error, "adjusted": adjusted}
     options |= {"sig_level": check_sig_level(sig_level), "null": null, "seed": seed}

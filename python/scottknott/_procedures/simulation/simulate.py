@@ -20,8 +20,8 @@ from scottknott._parallel import map_in_order, progress_bar, thread_count
 from scottknott._procedures.evidence import check_size
 from scottknott._procedures.null import check_seed
 from scottknott._procedures.pair_tests import PAIR_TESTS
-from scottknott._procedures.simulate.experiments import Design, error_sampler
-from scottknott._procedures.simulate.verdicts import (
+from scottknott._procedures.simulation.experiments import Design, error_sampler
+from scottknott._procedures.simulation.verdicts import (
     NULL_BY_METHOD,
     GroupingJudge,
     PairJudge,

@@ -10,7 +10,7 @@ from scottknott._means.ranking import rank_rows
 from scottknott._procedures.null import null_distribution
 from scottknott._procedures.pair_tests import PAIR_TESTS, f_pvalue, t_ratios
 from scottknott._procedures.scott_knott import split_rows
-from scottknott._procedures.simulate.experiments import Design
+from scottknott._procedures.simulation.experiments import Design
 
 NULL_BY_METHOD = {"scott_knott": "chisq", "scott_knott_exact": "exact"}
 
