@@ -56,7 +56,7 @@ def analyse(
         results = {
             method: scott_knott(compared, **grouping)
             if method == "scott_knott"
-            else _compare(compared, method, arguments)
+            else _compare(compared, method, arguments, list(levels.values()))
             for method in arguments.method
         }
         result = SideBySide(results) if len(results) > 1 else results[arguments.method[0]]
@@ -69,10 +69,14 @@ def needless_notes(analysis: Analysis, plan: Plan) -> set[str]:
     return {doubt for doubt in analysis.fit._model.doubts if doubt.casefold().startswith(names)}
 
 
-def _compare(means: Means, method: str, arguments: argparse.Namespace) -> RankedMeans:
+def _compare(
+    means: Means, method: str, arguments: argparse.Namespace, within: list[str]
+) -> RankedMeans:
     from scottknott._procedures.compare import compare
 
     control = arguments.control if method == "bonferroni" else None
+    if control is not None and control not in means.labels:
+        control = "/".join([*within, control])
     result: RankedMeans = compare(means, method, sig_level=arguments.sig_level, control=control)
     return result
 

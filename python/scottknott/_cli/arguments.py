@@ -44,8 +44,7 @@ def read_arguments(argv: Sequence[str]) -> argparse.Namespace | None:
         )
     arguments, unknown = parser.parse_known_intermixed_args(argv)
     if arguments.help or arguments.version:
-        version = arguments.version and not arguments.help
-        terminal.show(f"scottknott {scottknott.__version__}\n" if version else parser.format_help())
+        terminal.show(parser.format_help() if arguments.help else f"scottknott {_version()}\n")
         return None
     if unknown:
         raise UsageError(_describe_unknown(unknown, parser))
@@ -54,6 +53,13 @@ def read_arguments(argv: Sequence[str]) -> argparse.Namespace | None:
     _check_model(arguments)
     _check_comparison(arguments)
     return arguments
+
+
+def _version() -> str:
+    try:
+        return str(scottknott.__version__)
+    except ImportError:
+        return "(not installed; run from its source)"
 
 
 def _describe_unknown(words: list[str], parser: argparse.ArgumentParser) -> str:
@@ -76,9 +82,9 @@ def _place_file_and_formula(arguments: argparse.Namespace) -> None:
         is_file = len(words) > 1 and (words[-1] == STANDARD_INPUT or os.path.isfile(words[-1]))
         if arguments.file is None and is_file:
             arguments.file = words.pop()
-    file = arguments.file
-    if file and arguments.formula is None and _is_formula(file):
-        arguments.file, arguments.formula = None, file
+    file, formula = arguments.file, arguments.formula
+    if file and _is_formula(file) and (formula is None or os.path.isfile(formula)):
+        arguments.file, arguments.formula = formula, file
     if arguments.file is None:
         if sys.stdin is None or sys.stdin.isatty():
             raise UsageError("Name the file to read, before the formula and the options.")

@@ -1,6 +1,7 @@
 """Reads the columns of a plan, and parts the rows by `--by`."""
 
 import argparse
+import shlex
 import sys
 from collections.abc import Iterator
 
@@ -80,3 +81,21 @@ def subsets(frame: pd.DataFrame, by: list[str]) -> Iterator[tuple[dict[str, str]
             for name, column in rows.items()
         }
         yield dict(zip(by, labels, strict=True)), pd.DataFrame(trimmed, index=rows.index)
+
+
+def doubts_about_factors(frame: pd.DataFrame, plan: Plan) -> list[str]:
+    """Name each factor that looks like a measurement: many numbers, some of them in one row only."""
+    doubts = []
+    for name in plan.factors:
+        if name in plan.which:
+            continue
+        counts = frame[name].value_counts(sort=False)
+        if len(counts) < 6 or (counts == 1).sum() < max(2, len(counts) / 10):
+            continue
+        labels = frame[name].cat.categories.str.replace(",", ".")
+        if pd.to_numeric(labels, errors="coerce").notna().mean() > 0.8:
+            doubts.append(
+                f"{name!r} is fitted as a factor with {len(counts):,} levels. If it is a "
+                f"measurement, use --covariate {shlex.quote(name)}."
+            )
+    return doubts

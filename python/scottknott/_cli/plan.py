@@ -103,8 +103,11 @@ def make_plan(arguments: argparse.Namespace, table: Table) -> Plan:
     measured = {response: header.columns_read(response) for response in responses}
     response_columns = list(dict.fromkeys(name for names in measured.values() for name in names))
     taken = {header.column(name) for name in (*response_columns, *by)}
-    formula = read_formula(terms, [name for name in header.names if name not in taken])
+    typed = {header.column(name): name for name in names_in(parse(terms)[1])}
+    formula = read_formula(terms, [typed.get(n, n) for n in header.names if n not in taken])
     factors, numbers = _roles(formula, covariates, header)
+    for name in () if arguments.wide else (*factors, *numbers, *by):
+        table.find(name)
     _check_roles({"a response": response_columns, "a term": factors + numbers, "--by": by}, header)
     which = _which(arguments.which, treatments, formula, covariates, header)
     if arguments.slices and len(which) != 2:

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from scottknott._cli import terminal
 from scottknott._cli.analyse import analyse, needless_notes
 from scottknott._cli.arguments import STANDARD_INPUT
-from scottknott._cli.data import open_file, read_columns, subsets
+from scottknott._cli.data import doubts_about_factors, open_file, read_columns, subsets
 from scottknott._cli.destinations import destinations
 from scottknott._cli.plan import make_plan
-from scottknott._errors import ScottKnottError, ScottKnottWarning
+from scottknott._errors import DesignError, LimitError, ScottKnottError, ScottKnottWarning
 from scottknott._formula.syntax import label
 from scottknott._output.files import write_files
 from scottknott._parallel import progress_bar
@@ -50,6 +50,7 @@ def _analyse_all(arguments: argparse.Namespace) -> Report:
         plan = make_plan(arguments, table)
         frame, unread = read_columns(table, plan)
         parts = list(subsets(frame, plan.by))
+    doubts = doubts_about_factors(frame, plan)
     jobs = [(name, *part) for name in plan.responses if name not in unread for part in parts]
     failures = [(label(response), message) for response, message in unread.items()]
     analyses = []
@@ -62,7 +63,8 @@ def _analyse_all(arguments: argparse.Namespace) -> Report:
                 with _collected_notes() as notes:
                     analysis = analyse(arguments, plan, response, rows, subset)
             except ScottKnottError as error:
-                failures.append((title, str(error)))
+                causes = doubts if isinstance(error, DesignError | LimitError) else []
+                failures.append((title, " ".join([str(error), *causes])))
             else:
                 analyses.append(analysis)
                 needless = needless_notes(analysis, plan)
@@ -85,7 +87,7 @@ def _analyse_all(arguments: argparse.Namespace) -> Report:
         source="standard input" if piped else os.path.basename(arguments.file),
         analyses=analyses,
         names_response=len(plan.responses) > 1,
-        notes=[*file_notes, *model_notes],
+        notes=[*file_notes, *doubts, *model_notes],
         failures=[f"{title}: {terminal.with_flags(message)}" for title, message in failures],
     )
 

@@ -1,0 +1,168 @@
+"""A mistake is one line and a non-zero exit, in the process as in a real terminal."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from scottknott._cli import options
+from scottknott._cli.terminal import with_flags
+from scottknott._procedures.compare import METHODS
+
+MODEL = "trial.csv 'yield ~ block + gen' --which gen"
+COMMAND = [sys.executable, "-m", "scottknott"]
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "advice"),
+    [
+        ("", 2, "--help"),
+        ("trial.csv", 2, "--response and --treatment"),
+        ("trial.csv yield ~ block + gen", 2, "in double quotes"),
+        (f"{MODEL} --sig_level 0.1", 2, "Did you mean '--sig-level'?"),
+        (f"{MODEL} --sig-level 5", 2, "such as 0.05"),
+        (f"{MODEL} --sig-level nan", 2, "such as 0.05"),
+        (f"{MODEL} --round -1", 2, "from 0 to 20"),
+        (f"{MODEL} --seed -1", 2, "0 or more"),
+        (f"{MODEL} --format xml", 2, "markdown"),
+        (f"{MODEL} --method tuckey", 2, "Did you mean 'tukey'?"),
+        (f"{MODEL} --method tukey --null exact", 2, "add scott_knott"),
+        (f"{MODEL} --control G01", 2, "--method bonferroni"),
+        (f"{MODEL} --plain --adjusted", 2, "not allowed with"),
+        (f"{MODEL} --treatment gen", 2, "not both"),
+        (f"{MODEL} --fl2 1", 2, "needs --fl1"),
+        (f"{MODEL} --slices --fl1 1", 2, "no --fl1"),
+        (f"{MODEL} --slices --method tukey", 2, "Scott-Knott letters only"),
+        ("trial.csv --wide --covariate height", 2, "no --covariate"),
+        (f"{MODEL} --slices", 1, "two factors"),
+        (f"{MODEL} --fl1 1", 1, "2 factors in --which"),
+        (f"{MODEL} --error blok", 1, "--error blok: 'blok' is not an error term"),
+        (f"{MODEL} --covariate height", 1, "not in the formula"),
+        (f"{MODEL} --covariate gen", 1, "both a --covariate and a factor"),
+        (f"{MODEL} --response height", 1, '"~ block + gen"'),
+        (f"{MODEL} --by block", 1, "both a term and --by"),
+        (f"{MODEL} --by site", 1, "no column 'site'"),
+        (f"{MODEL} --wide", 1, "a new name"),
+        (f"{MODEL} --sheet 2", 1, "--sheet 2 does not apply"),
+        ("trial.csv 'yield ~ block + gen'", 1, "as in --which gen"),
+        ("trial.csv 'yield ~ block + gne' --which gen", 1, "no column 'gne'. Did you mean 'gen'?"),
+        ("trial.csv 'yield ~ block + gen' --which gne", 1, "Did you mean 'gen'?"),
+        ("trial.csv 'yield ~ gen + Gen:block' --which gen", 1, "spell it one way"),
+        ("trial.csv 'yield ~ log(height)'", 1, "no factor to compare"),
+        ("trial.csv 'yield = gen'", 1, "Write ~"),
+        ("trial.csv '~ gen'", 1, "Name the response"),
+        ("trial.csv 'gen ~ block'", 1, "Row 2, column 'gen'"),
+        ("trial.csv 'yield ~ height + gen' --which gen", 1, "--covariate height"),
+        ("trial.csv 'yield ~ gen' --by block", 1, "no residual degrees of freedom"),
+        ("trial.csv --response yield --treatment gen --block gen", 1, "both --block and"),
+        ("trail.csv 'yield ~ gen'", 1, "Did you mean 'trial.csv'?"),
+        (". 'yield ~ gen'", 1, "folder"),
+    ],
+)
+def test_mistake(run, line, status, advice):
+    outcome = run(line)
+    assert advice in outcome.mistake()
+    assert outcome.status == status
+
+
+@pytest.mark.parametrize(
+    ("module", "line", "extra"),
+    [
+        ("matplotlib", "--plot a.png", "plot"),
+        ("matplotlib", "--output a.html", "plot"),
+        ("xlsxwriter", "--output a.xlsx", "excel"),
+    ],
+)
+def test_a_missing_extra_is_found_before_the_file_is_read(run, monkeypatch, module, line, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    assert f"[{extra}]" in run(f"absent.csv 'y ~ x' {line}").mistake()
+
+
+@pytest.mark.parametrize(
+    ("raised", "status", "said"),
+    [(KeyboardInterrupt, 130, "Interrupted"), (MemoryError, 1, "memory"), (KeyError, 1, "report")],
+)
+def test_no_exception_escapes(run, monkeypatch, raised, status, said):
+    def fail(*arguments):
+        raise raised
+
+    monkeypatch.setattr("scottknott._cli.run.analyse", fail)
+    outcome = run(MODEL)
+    assert (outcome.status, outcome.err.count("\n")) == (status, 1)
+    assert said in outcome.err
+
+
+def test_python_arguments_become_flags():
+    message = """Use which='A:B', error="plot id" or adjusted=False; fl1=2 and sum=3."""
+    assert (
+        with_flags(message) == "Use --which A:B, --error 'plot id' or --plain; --fl1 2 and sum=3."
+    )
+
+
+def test_the_help_lists_every_method():
+    assert options.METHODS == METHODS
+
+
+def imported_by(*arguments):
+    command = [sys.executable, "-X", "importtime", *COMMAND[1:], *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    return done.stdout, {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+
+
+def test_help_is_light():
+    shown, modules = imported_by("--help")
+    assert "examples:" in shown
+    assert "argparse" in modules
+    assert not {"numpy", "pandas"} & modules
+
+
+def test_an_analysis_imports_nothing_slow():
+    _, modules = imported_by("trial.csv", "yield ~ gen")
+    assert "pandas" in modules
+    assert not {"scipy.stats", "scipy.optimize", "matplotlib"} & modules
+
+
+def test_version(run):
+    outcome = run("--version")
+    assert outcome.status == 0
+    assert outcome.out.startswith("scottknott ")
+
+
+def test_a_terminal_without_accents(saved, trial):
+    saved(trial.replace("G03", "São"))
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    for kind, label in (("text", rb"S\xe3o"), ("csv", "São".encode())):
+        command = [*COMMAND, "data.csv", "yield ~ gen", "--format", kind]
+        assert label in subprocess.check_output(command, env=environment)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses POSIX pipes and signals")
+class TestPosix:
+    def test_a_closed_pipe_is_silent(self):
+        reading, writing = os.pipe()
+        os.close(reading)
+        done = subprocess.run([*COMMAND, "--help"], stdout=writing, stderr=subprocess.PIPE)
+        os.close(writing)
+        assert (done.returncode, done.stderr) == (141, b"")
+
+    @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+    def test_a_full_disk(self):
+        with open("/dev/full", "wb") as full:
+            done = subprocess.run([*COMMAND, "--help"], stdout=full, stderr=subprocess.PIPE)
+        assert (done.returncode, done.stderr.count(b"\n")) == (1, 1)
+
+    def test_ctrl_c(self):
+        os.mkfifo("pipe.csv")
+        process = subprocess.Popen(
+            [*COMMAND, "pipe.csv", "y ~ x"],
+            stderr=subprocess.PIPE,
+            # A test run in the background inherits a SIGINT that is ignored.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+        # Opening a pipe waits until the command has opened it too.
+        with open("pipe.csv", "wb"):
+            process.send_signal(signal.SIGINT)
+        assert process.communicate()[1] == b"scottknott: error: Interrupted.\n"
+        assert process.returncode == 130

@@ -1,0 +1,223 @@
+"""Each format holds the result, text stays text, and files are whole or absent."""
+
+import base64
+import csv
+import errno
+import io
+import json
+import os
+import sys
+from html.parser import HTMLParser
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import openpyxl
+import pytest
+
+import scottknott as sk
+
+MODEL = "'yield ~ block + gen' --which gen"
+LABELS = ["=1+1", "<b>", "007", "<r>&</r>", 'a,"b"', "São", "-5", "@x", "https://a.b", "$\\x$"]
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.texts, self.addresses = set(), [], []
+        self.feed(Path(path).read_text("utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.addresses += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+@pytest.fixture
+def awkward(saved, trial):
+    saved(trial.replace({f"G{number:02}": text for number, text in enumerate(LABELS, start=1)}))
+    return f"data.csv {MODEL}"
+
+
+def test_csv_and_json_hold_the_table_at_full_precision(run, saved, trial):
+    expected = sk.SK("yield ~ block + gen", saved(trial[1:]), which="gen").table.reset_index()
+    records = json.loads(run(f"data.csv {MODEL} --format json --round 1").out)
+    assert records == expected.to_dict("records")
+    assert run(f"data.csv {MODEL} --format csv --round 1").table.to_dict("records") == records
+
+
+def test_a_factor_named_like_a_column_of_the_result(run, saved, trial):
+    saved(trial.rename(columns={"gen": "group"}).assign(response="x"))
+    line = "data.csv --response yield,height --treatment group --by response --format csv"
+    header = run(line).out.splitlines()[0]
+    assert header == "response,response_level,group_level,mean,reps,group,letter"
+
+
+@pytest.mark.parametrize(
+    ("kind", "extension", "row"),
+    [
+        ("text", "txt", "G03  6.447     4      1  a"),
+        ("markdown", "md", "| G03 | 6.447 |    4 |     1 | a      |"),
+        ("latex", "tex", r"G03 & 6.447 & 4 & 1 & a \\"),
+        ("csv", "CSV", "gen,mean,reps,group,letter"),
+        ("json", "json", "["),
+    ],
+)
+def test_a_file_has_what_is_printed(run, kind, extension, row):
+    printed = run(f"trial.csv {MODEL} --round 3 --format {kind}").out
+    assert row in printed.splitlines()
+    assert run(f"trial.csv {MODEL} --round 3 -o out.{extension}") == (
+        0,
+        "",
+        f"Wrote out.{extension}\n",
+    )
+    assert Path(f"out.{extension}").read_text("utf-8") == printed
+
+
+def test_small_means_get_more_decimals(run, saved, trial):
+    saved(trial.assign(**{"yield": trial["yield"] / 1000}))
+    assert "G01  0.00613" in run(f"data.csv {MODEL}").out
+
+
+def test_printed_labels_are_as_typed(run, awkward):
+    outcome = run(f"{awkward} --format csv")
+    assert {row[0] for row in csv.reader(io.StringIO(outcome.out))} > set(LABELS)
+    assert "would run '=1+1', '@x' as a formula" in outcome.err
+    assert {row["gen"] for row in json.loads(run(f"{awkward} --format json").out)} > set(LABELS)
+
+
+def test_a_csv_file_is_safe_in_a_spreadsheet(run, awkward):
+    assert "apostrophe" in run(f"{awkward} -o out.csv").err
+    text = Path("out.csv").read_text("utf-8")
+    assert text.startswith("\ufeffgen,")
+    labels = {row[0] for row in csv.reader(io.StringIO(text))}
+    assert set(LABELS) - labels == {"=1+1", "@x"}
+    assert {"'=1+1", "'@x"} < labels
+
+
+def test_workbook(run, awkward):
+    records = json.loads(run(f"{awkward} -o out.xlsx --format json").out)
+    book = openpyxl.load_workbook("out.xlsx")
+    assert book.sheetnames == ["Means", "ANOVA", "CV", "Checks", "Residuals", "Notes"]
+    header, *rows = book["Means"].values
+    assert list(header) == list(records[0])
+    assert [row[0] for row in rows] == [record["gen"] for record in records]
+    np.testing.assert_allclose([row[1] for row in rows], [r["mean"] for r in records], rtol=1e-15)
+    cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
+    assert {cell.data_type for cell in cells} == {"s", "n"}
+    assert not any(cell.hyperlink for cell in cells)
+
+
+def test_a_workbook_past_the_limit_of_excel_is_refused(run, monkeypatch):
+    monkeypatch.setattr("scottknott._output.workbook.MAX_ROWS", 16)
+    assert "Write a .csv file" in run(f"trial.csv {MODEL} -o out.xlsx").mistake()
+
+
+def test_page(run, awkward):
+    os.rename("data.csv", "a&amp;b.csv")
+    assert run(f"'a&amp;b.csv' {MODEL} -o report.html") == (0, "", "Wrote report.html\n")
+    page = Page("report.html")
+    assert {*LABELS, "Analysis of a&amp;b.csv", "Most extreme residuals"} < set(page.texts)
+    assert not {"b", "r", "script", "link"} & page.tags
+    assert len(page.addresses) == 4
+    for address in page.addresses:
+        kind, _, content = address.partition(",")
+        assert kind == "data:image/svg+xml;base64"
+        assert ElementTree.fromstring(base64.b64decode(content)).tag.endswith("svg")
+
+
+def test_page_of_several_analyses(run, monkeypatch):
+    monkeypatch.setattr("scottknott._report.page.MAX_PLOTTED", 0)
+    line = "trial.csv --response yield,<i>,height --treatment gen --method lsd,snk -o r.html"
+    assert run(line).status == 1
+    page = Page("r.html")
+    assert page.addresses == ["#analysis-1", "#analysis-2"]
+    assert {"Not analysed", "Only the first 0 analyses have plots.", "snk"} < set(page.texts)
+    assert "i" not in page.tags
+
+
+def test_plots(run):
+    outcome = run(f"trial.csv {MODEL} --plot a.png --plot a.pdf --plot a.svg")
+    assert "Analysis of variance" in outcome.out
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+    assert Path("a.pdf").read_bytes().startswith(b"%PDF")
+    assert "<!-- G03 -->" in Path("a.svg").read_text("utf-8")
+
+
+def test_a_plot_has_a_panel_for_each_slice(run, saved, monkeypatch):
+    saved("factorial")
+    line = "data.csv 'yield ~ P*K' --which P:K --slices --plot a.svg"
+    assert run(line).status == 0
+    drawn = Path("a.svg").read_text("utf-8")
+    assert all(f"<!-- {title} -->" in drawn for title in ("P P0", "P P1", "K K0", "K K1"))
+    monkeypatch.setattr("scottknott._report.figures.MAX_PANELS", 3)
+    assert "panels" in run(line).mistake()
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("-o out.doc", ".xlsx"),
+        ("-o out.png", "use --plot"),
+        ("--plot out.html", "use --output"),
+        ("-o absent/out.csv", "folder does not exist"),
+        ("-o folder.csv", "is a folder"),
+        (f"-o {'x' * 300}.csv", "Cannot write"),
+    ],
+)
+def test_a_bad_destination_is_refused_before_the_file_is_read(run, line, advice):
+    os.mkdir("folder.csv")
+    assert advice in run(f"absent.csv {MODEL} {line}").mistake()
+
+
+@pytest.mark.parametrize("link", [None, os.link, os.symlink])
+def test_never_over_the_input(run, link):
+    before = Path("trial.csv").read_bytes()
+    if link:
+        try:
+            link("trial.csv", "link.csv")
+        except OSError:
+            pytest.skip("cannot make links here")
+    target = "link.csv" if link else "./trial.csv"
+    assert "is the input" in run(f"trial.csv {MODEL} -o {target}").mistake()
+    assert Path("trial.csv").read_bytes() == before
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs the identity of an open file")
+def test_never_over_a_redirected_input(run, monkeypatch):
+    with open("trial.csv") as file, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdin", file)
+        assert "is the input" in run(f"- {MODEL} -o trial.csv").mistake()
+    with open("trial.csv", "a") as file, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", file)
+        assert "goes to the input" in run(f"trial.csv {MODEL}").mistake()
+
+
+@pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "Disk full"), KeyboardInterrupt()])
+def test_a_failed_write_changes_nothing(run, folder, monkeypatch, failure):
+    Path("old.csv").write_text("old")
+    before, calls = sorted(folder.iterdir()), []
+
+    def fail_on_the_second(descriptor):
+        calls.append(descriptor)
+        if len(calls) == 2:
+            raise failure
+
+    monkeypatch.setattr(os, "fsync", fail_on_the_second)
+    outcome = run(f"trial.csv {MODEL} -o old.csv -o new.json")
+    assert outcome.status != 0
+    assert outcome.err.count("\n") == 1
+    assert sorted(folder.iterdir()) == before
+    assert Path("old.csv").read_text() == "old"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses POSIX permissions")
+def test_a_replaced_file_keeps_its_link_and_permissions(run):
+    Path("old.csv").touch(0o600)
+    os.symlink("old.csv", "link.csv")
+    assert run(f"trial.csv {MODEL} -o link.csv").status == 0
+    assert Path("link.csv").is_symlink()
+    assert Path("old.csv").read_text().startswith("gen,")
+    assert Path("old.csv").stat().st_mode & 0o777 == 0o600
