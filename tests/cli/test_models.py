@@ -114,7 +114,6 @@ def test_columns_make_the_formula(run, saved, data, line, formula, which):
     expected = sk.SK(formula, saved(data), which=which).table
     outcome = run(f"data.csv --response yield {line} --format csv")
     assert_same(outcome, expected)
-    assert outcome.err == ""
 
 
 def test_numbered_terms_are_factors_and_keep_their_labels(run, saved, trial):

@@ -13,10 +13,10 @@ SPLIT_PLOT = "y ~ blk + P*SP + Error(blk/P)"
 
 @pytest.fixture
 def lines(tmp_path, capsys):
-    def report(data, formula, which, above=""):
+    def report(data, formula, which, *options, above=""):
         path = tmp_path / "data.csv"
         path.write_text(above + data.to_csv(index=False, lineterminator="\n"))
-        assert main([str(path), formula, "--which", which]) == 0
+        assert main([str(path), formula, "--which", which, *options]) == 0
         return [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
 
     return report
@@ -49,6 +49,12 @@ def test_too_many_units_give_a_sequential_table_without_wrong_tests(lines, monke
         "Grand mean 47.81. CV 7.18% (blk:P), 3.23% (Residuals).",
     } < set(shown)
     assert "the table is sequential" in " ".join(shown)
+
+
+def test_an_error_named_by_hand_has_its_cv(lines):
+    shown = lines(sk.datasets.load("split_plot"), "y ~ blk*P + P*SP", "P", "--error", "blk:P")
+    assert "Grand mean 47.81. CV 3.23% (Residuals), 7.18% (blk:P)." in shown
+    assert any(line.startswith("Every F is against the residual") for line in shown)
 
 
 def test_a_mixed_model_shows_its_variances(lines):

@@ -84,11 +84,9 @@ def subsets(frame: pd.DataFrame, by: list[str]) -> Iterator[tuple[dict[str, str]
 
 
 def doubts_about_factors(frame: pd.DataFrame, plan: Plan) -> list[str]:
-    """Name each factor that looks like a measurement: many numbers, some of them in one row only."""
+    """Name each factor that looks like a measurement: many numbers, some in one row only."""
     doubts = []
-    for name in plan.factors:
-        if name in plan.which:
-            continue
+    for name in plan.adjusted_for:
         counts = frame[name].value_counts(sort=False)
         if len(counts) < 6 or (counts == 1).sum() < max(2, len(counts) / 10):
             continue

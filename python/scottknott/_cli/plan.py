@@ -42,6 +42,8 @@ class Plan:
     terms: str
     which: list[str]
     factors: list[str]
+    # The factors that are terms by their bare names, and are not compared.
+    adjusted_for: list[str]
     numbers: list[str]
     covariates: list[str]
     by: list[str]
@@ -117,7 +119,10 @@ def make_plan(arguments: argparse.Namespace, table: Table) -> Plan:
         stacked = _stacked(treatments or [n for n in factors if not header.has(n)], header)
         if numbers or len(response_columns) != 1:
             raise ArgumentError("A --wide file holds one response, and no other numbers.")
-    return Plan(responses, terms, which, factors, numbers, covariates, by, measured, stacked)
+    others = [name for name in factors if name in formula.variables and name not in which]
+    return Plan(
+        responses, terms, which, factors, others, numbers, covariates, by, measured, stacked
+    )
 
 
 def _terms(blocks: list[str], covariates: list[str], treatments: list[str], header: _Header) -> str:

@@ -8,6 +8,7 @@ import sys
 from typing import TextIO
 
 from scottknott._errors import ScottKnottError
+from scottknott._output.text_table import printable
 
 _KEYWORD = re.compile(
     r"""\b(which|error|fl1|fl2|control|method|null|seed)=(?:'([^']*)'|"([^"]*)"|(-?\d+))"""
@@ -21,7 +22,6 @@ _PHRASES = {
     "Name the column alone, and pass the table as data=.": "Name the column alone.",
     "; a pandas Categorical sets the order of levels.": ".",
 }
-_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 
 
 def with_flags(message: str) -> str:
@@ -40,7 +40,7 @@ def error(message: str) -> None:
 def say(line: str) -> None:
     """One line on standard error. If that is closed, there is nobody to tell."""
     with contextlib.suppress(OSError):
-        _write(sys.stderr, _CONTROLS.sub(" ", line) + "\n", utf8=False)
+        _write(sys.stderr, printable(line) + "\n", utf8=False)
 
 
 def show(text: str, *, utf8: bool = False) -> None:

@@ -4,13 +4,15 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from operator import itemgetter
+from typing import TYPE_CHECKING
 
-from scottknott._output.cells import Cells
+if TYPE_CHECKING:
+    from scottknott._output.cells import Cells
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 
 
-def text_table(cells: Cells) -> str:
+def text_table(cells: "Cells") -> str:
     rows = [tuple(cells.header), *cells.rows]
     characters = "".join(map("".join, rows))
     if not characters.isprintable():

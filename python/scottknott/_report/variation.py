@@ -38,6 +38,8 @@ def variation(fit: Fit, data: pd.DataFrame, factors: list[str], means: list[Mean
         name = compared._origin.error
         if name not in (RESIDUALS, "Within", *errors):
             errors[str(name)] = compared.mse
+    if len(errors) > 1 and not (fit._mixed or fit._model.design.formula.strata):
+        remarks.append("Every F is against the residual, but the means are compared otherwise.")
     values = fit._responses.values[0]
     mean = float(values.mean())
     positive = mean > 0 and values.min() >= 0
