@@ -98,6 +98,11 @@ def test_names_match_in_any_case_and_take_the_callers_spelling():
     assert read("n,N\n1,2", labels="N").to_dict("list") == {"n": [1], "N": ["2"]}
 
 
+def test_a_sign_in_a_name_matters():
+    with pytest.raises(sk.ScottKnottError, match="has no column"):
+        read("g,N-\nA,1", numeric="N+")
+
+
 def test_repeated_and_absent_names():
     text = "g,y,,y\nA,1,2,3\nB,4,5,6"
     with pytest.warns(sk.ScottKnottWarning, match="Two columns are named 'y'"):

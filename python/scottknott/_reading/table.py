@@ -146,10 +146,8 @@ class Table:
         return columns
 
     def _locate(self, name: str) -> int:
-        for key in (tidy, fold, _as_r_name):
-            found = [
-                index for index, column in self.columns.items() if key(column.name) == key(name)
-            ]
+        for key, wanted in [(tidy, tidy(name)), (fold, fold(name)), (_as_r_name, fold(name))]:
+            found = [index for index, column in self.columns.items() if key(column.name) == wanted]
             if len(found) == 1:
                 return found[0]
             if found:

@@ -87,9 +87,12 @@ def _workbook_stream(data: bytes) -> bytes:
     if size not in (512, 4096):
         raise ValueError("its sectors have an unknown size")
     directory_start, _, _, small_start, _, more, more_count = struct.unpack_from("<7I", data, 48)
+    # Calamine reserves memory by these counts of sectors.
+    if any(struct.unpack_from("<I", data, at)[0] > len(data) // size for at in (40, 44, 64, 72)):
+        raise ValueError("it is shorter than its header says")
     sectors = data[size:]
     table_sectors = list(struct.unpack_from("<109I", data, 76))
-    for _ in range(min(more_count, len(sectors) // size)):
+    for _ in range(more_count):
         *listed, more = struct.unpack_from(f"<{size // 4}I", sectors, more * size)
         table_sectors += listed
     table_sectors = [at for at in dict.fromkeys(table_sectors) if at <= _LAST_SECTOR]
