@@ -40,14 +40,30 @@ def test_a_split_plot_is_by_stratum_with_a_cv_for_each_error(lines):
     } < set(lines(sk.datasets.load("split_plot"), SPLIT_PLOT, "P"))
 
 
-def test_too_many_units_give_a_sequential_table_without_wrong_tests(lines, monkeypatch):
-    monkeypatch.setattr("scottknott._model.strata.MAX_UNITS", 5)
-    shown = lines(sk.datasets.load("split_plot"), SPLIT_PLOT, "P")
-    assert {
-        "P 2 1068.98 534.49",
-        "P:SP 6 156.77 26.13 10.98 <0.0001",
-        "Grand mean 47.81. CV 7.18% (blk:P), 3.23% (Residuals).",
-    } < set(shown)
+@pytest.mark.parametrize(
+    ("name", "formula", "which"),
+    [
+        ("split_plot", SPLIT_PLOT, "P"),
+        ("split_plot", "y ~ SP*P + Error(blk/P)", "P"),
+        ("split_plot", "y ~ P + SP + Error(blk:P)", "SP"),
+        ("split_plot", "y ~ blk + P*SP + Error(blk/(P + SP))", "SP"),
+        ("split_split_plot", "y ~ blk + P*SP*SSP + Error(blk/P/SP/SSP)", "SP"),
+    ],
+)
+def test_the_shortcut_for_balanced_designs_gives_the_table_of_aov(
+    lines, monkeypatch, name, formula, which
+):
+    shortcut = lines(sk.datasets.load(name), formula, which)
+    monkeypatch.setattr("scottknott._report.variation._is_balanced", lambda design: False)
+    assert lines(sk.datasets.load(name), formula, which) == shortcut
+
+
+def test_many_unbalanced_units_give_a_sequential_table_without_wrong_tests(lines, monkeypatch):
+    monkeypatch.setattr("scottknott._report.variation.MAX_UNITS", 0)
+    shown = lines(sk.datasets.load("split_plot")[1:], SPLIT_PLOT, "P")
+    fields = {line.split()[0]: len(line.split()) for line in shown[4:10]}
+    assert fields == {"blk": 4, "P": 4, "SP": 6, "P:SP": 6, "blk:P": 4, "Residuals": 4}
+    assert "% (blk:P), " in shown[10]
     assert "the table is sequential" in " ".join(shown)
 
 

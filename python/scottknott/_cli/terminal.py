@@ -16,6 +16,8 @@ _KEYWORD = re.compile(
 _PHRASES = {
     "adjusted=False": "--plain",
     "adjusted=True": "--adjusted",
+    "sig_level=": "--sig-level ",
+    "a larger sig_level": "a larger --sig-level",
     "with fl1 for": "with --fl1 for",
     "make it random with lmer": "make it random, as in (1|A:B)",
     "scott_knott and fisher can": "--method scott_knott can",

@@ -73,7 +73,7 @@ def equal_variances(residuals: Residuals) -> Check:
     treatments, degrees = residuals.treatments, residuals.degrees
     count = treatments.count
     if count == 2 and residuals.mirror_between_treatments:
-        return _not_made(_VARIANCES, "the residuals of two treatments in blocks mirror each other")
+        return _not_made(_VARIANCES, "the residuals of the two treatments mirror each other")
     shares, squares = residuals.totals(residuals.shares), residuals.totals(residuals.values**2)
     replicated = (treatments.sizes >= 3) & (degrees > 1.5)
     if replicated.sum() < 2:
