@@ -1,7 +1,5 @@
 """Replays R's recorded answers, without R."""
 
-import re
-
 import pytest
 
 from compat_fixtures import recorded, trials
@@ -11,7 +9,6 @@ from compat_fixtures.differences import differences
 from compat_fixtures.our_answers import ask_scottknott
 
 ANSWERS = recorded.read()
-KNOWN_FAULTS = {"R drops rows for a removed variable": r"gaps - gaps"}
 
 
 def test_the_recording_is_of_this_table():
@@ -19,10 +16,7 @@ def test_the_recording_is_of_this_table():
 
 
 @pytest.mark.parametrize("case", CASES, ids=str)
-def test_case_agrees_with_r(case, request):
-    for fault, pattern in KNOWN_FAULTS.items():
-        if re.search(pattern, str(case)):
-            request.applymarker(pytest.mark.xfail(reason=fault))
+def test_case_agrees_with_r(case):
     ours = ask_scottknott(case.call, trials.load(case.trial))
     found = differences(ANSWERS[str(case)], ours, case.call.tolerance)
     assert not found, "\n".join(found)
