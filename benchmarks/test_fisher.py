@@ -57,7 +57,7 @@ def test_beside_peers(side_by_side, n, k):
 def test_hard_shapes_beside_ckmeans(side_by_side, shape, n, k):
     values = sample(shape, n)
     peers = {"ckmeans": lambda: ckmeans.ckmeans(values, k)}
-    side_by_side(lambda: sk.fisher(values, k), peers, rounds=5, peer_rounds=3)
+    side_by_side(lambda: sk.fisher(values, k), peers, rounds=3, peer_rounds=1)
     # On these shapes the peer's rounding can miss the optimum, so it is only an upper bound.
     assert sk.fisher(values, k).within_ss <= within_ss(peers["ckmeans"]()) * (1 + 1e-12)
 

@@ -1,10 +1,11 @@
-"""`mixture` beside EM in NumPy, and the bootstrap on one thread and on all."""
+"""`mixture` beside EM in NumPy, and the time of a full bootstrap."""
 
 import numpy as np
 import pytest
 from scipy import special
 
 import scottknott as sk
+from scottknott._parallel import thread_count
 
 
 def simulated(n, g):
@@ -37,14 +38,12 @@ def plain_em(means, g):
 def test_fit_of_1000_means_from_three_components(side_by_side, g):
     means = simulated(1000, 3)
     peers = {"one start of EM in NumPy": lambda: plain_em(means, g)}
-    side_by_side(lambda: sk.mixture(means, g), peers, peer_rounds=3)
+    side_by_side(lambda: sk.mixture(means, g), peers, peer_rounds=1)
     assert sk.mixture(means, g).loglik >= plain_em(means, g) - 1e-6
 
 
-def test_999_samples_of_1000_means(side_by_side):
-    means = simulated(1000, 2)
-
-    def run(n_jobs):
-        return sk.mixture_test(means, 2, n_boot=999, seed=1, n_jobs=n_jobs, progress=False)
-
-    side_by_side(lambda: run(None), {"one thread": lambda: run(1)}, rounds=1)
+def test_999_samples_of_1000_means(benchmark, report):
+    options = {"n_boot": 999, "seed": 1, "progress": False}
+    result = benchmark.pedantic(sk.mixture_test, (simulated(1000, 2), 2), options)
+    report(f"{benchmark.stats.stats.median:.1f} s on {thread_count(None)} threads")
+    assert len(result.bootstrap) == 999
