@@ -126,6 +126,14 @@ def test_numbered_terms_are_factors_and_keep_their_labels(run, saved, trial):
     assert as_number.err == ""
 
 
+def test_a_removed_column_counts_as_in_sk(run, trial):
+    trial.loc[5, "height"] = np.nan
+    trial.to_csv("data.csv", index=False, na_rep="NA")
+    formula = "yield ~ . - height - protein"
+    expected = sk.SK(formula, trial, which="gen").table
+    assert_same(run(f"data.csv '{formula}' --which gen --format csv"), expected)
+
+
 def test_any_header(run, saved, trial):
     names = {"block": "Bloco nº", "gen": "Genótipo: a/b", "yield": "Prod (kg/ha), `seca`\\"}
     saved(trial.rename(columns=names))

@@ -74,6 +74,10 @@ class _Header:
             return False
         return True
 
+    def holds_numbers(self, name: str) -> bool:
+        (index,), _ = self._table.locate_all([name], [])
+        return self._table.role(index).numeric
+
     def listed(self, words: Iterable[str]) -> list[str]:
         """Split at commas, unless the comma is part of a column's name."""
         parts = (part for word in words for part in ([word] if self.has(word) else word.split(",")))
@@ -165,6 +169,9 @@ def _roles(formula: Formula, covariates: list[str], header: _Header) -> tuple[li
             )
     computed = {name for node in formula.variables.values() for name in _computed_with(node)}
     numbers = [name for name in names if name in computed or header.column(name) in declared]
+    # A column that is only removed matters for its lost plots, which numbers mark in more ways.
+    used = {name for node in formula.variables.values() for name in names_in(node)}
+    numbers += [n for n in names if n not in (*used, *numbers) and header.holds_numbers(n)]
     return [name for name in names if name not in numbers], numbers
 
 
