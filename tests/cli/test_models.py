@@ -130,8 +130,11 @@ def test_a_removed_column_counts_as_in_sk(run, trial):
     trial.loc[5, "height"] = np.nan
     trial.to_csv("data.csv", index=False, na_rep="NA")
     formula = "yield ~ . - height - protein"
-    expected = sk.SK(formula, trial, which="gen").table
-    assert_same(run(f"data.csv '{formula}' --which gen --format csv"), expected)
+    with pytest.warns(sk.ScottKnottWarning, match="rows without 'height'"):
+        expected = sk.SK(formula, trial, which="gen").table
+    outcome = run(f"data.csv '{formula}' --which gen --format csv")
+    assert_same(outcome, expected)
+    assert "rows without 'height'" in outcome.err
 
 
 def test_any_header(run, saved, trial):
