@@ -1,20 +1,11 @@
 #include "absorbed.hpp"
 
 #include <algorithm>
-#include <numeric>
 
 #include "sums.hpp"
 
 namespace scottknott {
 namespace {
-
-std::size_t column_of(const ColumnBlock& block, std::size_t row) {
-  return block.offset + static_cast<std::size_t>(block.codes[row]);
-}
-
-double value_of(const ColumnBlock& block, std::size_t row) {
-  return block.values ? block.values[row] : 1.0;
-}
 
 // Calls `sweep` with a function from row to value, so that indicators pay for no multiplication.
 template <class Sweep>
@@ -23,73 +14,7 @@ void with_values(const ColumnBlock& block, Sweep sweep) {
   sweep([values = block.values](std::size_t row) { return values[row]; });
 }
 
-void add_cross_products(const AbsorbedDesign& design, double* gram, Interrupt& interrupt) {
-  for (std::size_t later = 0; later < design.blocks.size(); ++later) {
-    for (std::size_t earlier = 0; earlier <= later; ++earlier) {
-      const ColumnBlock &down = design.blocks[later], &across = design.blocks[earlier];
-      for (std::size_t row = 0; row < design.rows; ++row) {
-        gram[column_of(down, row) * design.columns + column_of(across, row)] +=
-            value_of(down, row) * value_of(across, row);
-      }
-      interrupt.advance(2 * design.rows);
-    }
-  }
-}
-
-struct RowsByGroup {
-  std::vector<std::int32_t> ends;
-  std::vector<std::int32_t> rows;
-};
-
-RowsByGroup rows_by_group(const AbsorbedDesign& design) {
-  RowsByGroup by{std::vector<std::int32_t>(design.group_count + 1),
-                 std::vector<std::int32_t>(design.rows)};
-  for (std::size_t row = 0; row < design.rows; ++row) ++by.ends[design.groups[row] + 1];
-  std::partial_sum(by.ends.begin(), by.ends.end(), by.ends.begin());
-  for (std::size_t row = 0; row < design.rows; ++row) {
-    by.rows[by.ends[design.groups[row]]++] = static_cast<std::int32_t>(row);
-  }
-  return by;
-}
-
-// Subtracts weight * s s' for each group, where s holds the group's sums of the columns it touches.
-void subtract_group_products(const AbsorbedDesign& design, double* gram, Interrupt& interrupt) {
-  const RowsByGroup by = rows_by_group(design);
-  std::vector<double> sums(design.columns);
-  std::vector<std::size_t> last_group(design.columns, design.group_count), touched;
-  for (std::size_t group = 0, begin = 0; group < design.group_count; ++group) {
-    const auto end = static_cast<std::size_t>(by.ends[group]);
-    touched.clear();
-    for (const ColumnBlock& block : design.blocks) {
-      for (std::size_t at = begin; at < end; ++at) {
-        const auto row = static_cast<std::size_t>(by.rows[at]);
-        const std::size_t column = column_of(block, row);
-        if (last_group[column] != group) {
-          last_group[column] = group;
-          sums[column] = 0.0;
-          touched.push_back(column);
-        }
-        sums[column] += value_of(block, row);
-      }
-    }
-    if (!std::is_sorted(touched.begin(), touched.end())) std::sort(touched.begin(), touched.end());
-    for (std::size_t i = 0; i < touched.size(); ++i) {
-      double* line = gram + touched[i] * design.columns;
-      const double weighted = design.weights[group] * sums[touched[i]];
-      for (std::size_t j = 0; j <= i; ++j) line[touched[j]] -= weighted * sums[touched[j]];
-    }
-    interrupt.advance(touched.size() * touched.size() + end - begin);
-    begin = end;
-  }
-}
-
 }  // namespace
-
-void add_reduced_gram(const AbsorbedDesign& design, double* gram, Interrupt& interrupt) {
-  if (design.blocks.empty()) return;
-  add_cross_products(design, gram, interrupt);
-  subtract_group_products(design, gram, interrupt);
-}
 
 AbsorbedSolver::AbsorbedSolver(const AbsorbedDesign& design, const Cholesky& factor)
     : design_(design), factor_(factor), gradient_(design.columns), step_(factor.rank) {}

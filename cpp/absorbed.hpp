@@ -10,8 +10,6 @@
 #include <cstdint>
 #include <vector>
 
-#include "interrupt.hpp"
-
 namespace scottknott {
 
 // Row i has `values[i]` (1 if null) in column `offset + codes[i]`.
@@ -29,9 +27,6 @@ struct AbsorbedDesign {
   std::vector<ColumnBlock> blocks;  // in order of offset
   std::size_t columns;
 };
-
-// Adds the lower triangle of Z'(I - A W A')Z to the row-major `gram`.
-void add_reduced_gram(const AbsorbedDesign& design, double* gram, Interrupt& interrupt);
 
 // L L' is the reduced Gram matrix plus `penalty` on its diagonal, for the columns in `kept`, each
 // multiplied by its `scale`. The other columns get the coefficient 0.

@@ -10,6 +10,7 @@
 #include "bindings.hpp"
 #include "extent.hpp"
 #include "marginals.hpp"
+#include "reduced_gram.hpp"
 
 namespace scottknott::bindings {
 namespace {

@@ -48,7 +48,16 @@ MODELS = [
 
 @pytest.mark.parametrize("terms", MODELS, ids=" + ".join)
 @pytest.mark.parametrize("counts", [(4, 3, 2), (2, 6, 3)])
-def test_means_covariance_and_anova(terms, counts):
+def test_small_factorials(terms, counts):
+    check_against_dense(terms, counts)
+
+
+@pytest.mark.parametrize("terms", [["b", "a"], ["x", "b", "a"]], ids=" + ".join)
+def test_treatments_that_are_in_most_of_many_blocks(terms):
+    check_against_dense(terms, (21, 18, 1))
+
+
+def check_against_dense(terms, counts):
     data = trial(len(terms), **dict(zip("abc", counts, strict=True)))
     grid = data[["a", "b", "c"]].drop_duplicates().assign(x=data["x"].mean())
     contrasts = (

@@ -54,7 +54,7 @@ def test_the_shortcut_for_balanced_designs_gives_the_table_of_aov(
     lines, monkeypatch, name, formula, which
 ):
     shortcut = lines(sk.datasets.load(name), formula, which)
-    monkeypatch.setattr("scottknott._report.variation._is_balanced", lambda design: False)
+    monkeypatch.setattr("scottknott._model.model.is_balanced", lambda design: False)
     assert lines(sk.datasets.load(name), formula, which) == shortcut
 
 

@@ -134,6 +134,11 @@ class Means(Frozen):
         order, ranked = rank_rows(self.values[np.newaxis], np.array([self._origin.resolution]))
         return order[0], ranked[0]
 
+    @property
+    def _of_response(self) -> str:
+        """The part of a heading that names the response, if it is known."""
+        return f" of {self._origin.response}" if self._origin.response else ""
+
     def _describe_error(self) -> str:
         name = f" ({self._origin.error})" if self._origin.error else ""
         return f"Error mean square{name}: {self.mse:.6g} on {self.df:.6g} df"

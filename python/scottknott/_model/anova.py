@@ -15,7 +15,7 @@ from scottknott._model.solver import Responses, Solver
 
 
 def sequential_table(model: Model, responses: Responses) -> pd.DataFrame:
-    return _table(sequence(model.design, model.design.base, model.terms, responses))
+    return _table(sequence(model.design, model.design.base, model.terms, responses, model.solver))
 
 
 def stratum_table(model: Model, responses: Responses) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from scottknott._model.design import Design, Term
 from scottknott._model.layout import Layout
 from scottknott._model.reml import MixedFit, Reml
 from scottknott._model.solver import Responses, Solver
-from scottknott._model.strata import Strata
+from scottknott._model.strata import BalancedStrata, ProjectedStrata, is_balanced
 from scottknott._model.trial import Plots
 
 # "linear" fits the terms of Error() as ordinary ones, "stratified" by stratum; "mixed" is REML.
@@ -39,8 +39,8 @@ class Model:
         return Solver.fixed(self.layout)
 
     @cached_property
-    def strata(self) -> Strata:
-        return Strata(self.design)
+    def strata(self) -> BalancedStrata | ProjectedStrata:
+        return (BalancedStrata if is_balanced(self.design) else ProjectedStrata)(self.design)
 
     @property
     def df_residual(self) -> int:

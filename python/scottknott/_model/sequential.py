@@ -31,22 +31,27 @@ def term_squares(
 
 
 def sequence(
-    design: Design, before: Sequence[Term], terms: Sequence[Term], responses: Responses
+    design: Design,
+    before: Sequence[Term],
+    terms: Sequence[Term],
+    responses: Responses,
+    whole: Solver | None = None,
 ) -> Iterator[tuple[str, Squares]]:
-    """Each term that adds degrees of freedom, then the residual."""
-    rank, fit = _fit(design, before, responses)
+    """Each term that adds degrees of freedom, then the residual. `whole` has them all, if known."""
+
+    def fit_first(count: int) -> tuple[int, Solution]:
+        known = whole if count == len(terms) else None
+        solver = known or solver_for(design, [*before, *terms[:count]])
+        return solver.rank, solver.solve(responses, residuals=True)
+
+    rank, fit = fit_first(0)
     for count, term in enumerate(terms, start=1):
-        new_rank, new_fit = _fit(design, [*before, *terms[:count]], responses)
+        new_rank, new_fit = fit_first(count)
         if new_rank > rank:
             yield term.name, (new_rank - rank, _explained(fit, new_fit, responses))
         rank, fit = new_rank, new_fit
     if design.rows > rank:
         yield "Residuals", (design.rows - rank, fit.residual_squares)
-
-
-def _fit(design: Design, terms: Sequence[Term], responses: Responses) -> tuple[int, Solution]:
-    solver = solver_for(design, terms)
-    return solver.rank, solver.solve(responses, residuals=True)
 
 
 def _explained(smaller: Solution, larger: Solution, responses: Responses) -> Floats:

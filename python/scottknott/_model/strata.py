@@ -1,45 +1,82 @@
 """The analysis of variance within the strata of `Error()`, as R's `aov` makes it.
 
-The response and the fixed terms are projected on each stratum and fitted there in order. The work
-is done in the coordinates of the strata's units, so its size does not depend on the treatments.
+The response and the fixed terms are projected on each stratum and fitted there in order. In a
+balanced design, each term lies wholly in one stratum, and sequential fits give the same table.
 """
 
+import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import linalg
 
 from scottknott._arrays import Floats
 from scottknott._errors import LimitError
 from scottknott._model.design import INTERCEPT, Design, Term
 from scottknott._model.layout import Block, blocks_of
-from scottknott._model.sequential import Squares
+from scottknott._model.sequential import Squares, sequence
 from scottknott._model.solver import Responses
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-MAX_UNITS = 5_000
+# The time to project on the strata grows as the cube of their units.
+MAX_UNITS = 2_500
 # A direction belongs to a term if it holds more than this share of one column's sum of squares.
 _PRESENT = 1e-10
 
 
-class Strata:
-    """A basis is a matrix whose columns weigh the units so as to give orthonormal vectors."""
+def is_balanced(design: Design) -> bool:
+    """Whether every combination occurs equally often, and each term is a single effect."""
+    cells = design.cells(design.factors)
+    effects = {term.factors for term in (*design.base, *design.fixed)}
+    return (
+        not design.covariates
+        and cells.count == math.prod(factor.count for factor in design.factors.values())
+        and cells.sizes.min() == cells.sizes.max()
+        and all(effect - {name} in effects for effect in effects for name in effect)
+    )
+
+
+def count_units(design: Design) -> int:
+    return sum(design.cells(stratum.factors).count for stratum in design.strata)
+
+
+class BalancedStrata:
+    """Each effect lies in the first stratum that has all its factors."""
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+
+    def squares(self, stratum: Term, responses: Responses) -> dict[str, Squares]:
+        """Each fixed term in the stratum, then its residual, if any."""
+        design = self._design
+        before = [INTERCEPT, *design.strata[: design.strata.index(stratum)]]
+        terms = [term for term in design.fixed if term.lies_in(stratum)]
+        terms.append(replace(stratum, name="Residuals"))
+        # The last row is what this stratum leaves to the smaller ones.
+        return dict(list(sequence(design, before, terms, responses))[:-1])
+
+
+class ProjectedStrata:
+    """Works in the coordinates of the strata's units, however many treatments there are.
+
+    A basis is a matrix whose columns weigh the units so as to give orthonormal vectors.
+    """
 
     def __init__(self, design: Design) -> None:
         from scipy import sparse
 
+        if count_units(design) > MAX_UNITS:
+            raise LimitError(
+                f"The design is unbalanced and Error() has {count_units(design):,} units; an "
+                f"analysis by stratum is then limited to {MAX_UNITS:,}. Pass the formula and the "
+                "data to SK instead of an aov fit."
+            )
         self._design = design
         columns = {term: self._unit_columns(term) for term in (INTERCEPT, *design.strata)}
         self._units = sparse.hstack(list(columns.values()), format="csr")
-        if self._units.shape[1] > MAX_UNITS:
-            raise LimitError(
-                f"The strata of Error() have {self._units.shape[1]:,} units; an analysis "
-                f"by stratum is limited to {MAX_UNITS:,}. Pass the formula and the data to SK "
-                "instead of an aov fit."
-            )
-        values, vectors = linalg.eigh((self._units.T @ self._units).toarray(), driver="evd")
+        values, vectors = np.linalg.eigh((self._units.T @ self._units).toarray())
         basis = vectors[:, values > _PRESENT] / np.sqrt(values[values > _PRESENT])
         self._bases: dict[Term, Floats] = {}
         for term, matrix in columns.items():
@@ -78,7 +115,7 @@ class Strata:
         if not basis.shape[1]:
             return basis, basis
         overlap = self._units.T @ columns
-        values, vectors = linalg.eigh(basis.T @ ((overlap @ overlap.T) @ basis), driver="evd")
+        values, vectors = np.linalg.eigh(basis.T @ ((overlap @ overlap.T) @ basis))
         return basis @ vectors[:, values > _PRESENT], basis @ vectors[:, values <= _PRESENT]
 
 

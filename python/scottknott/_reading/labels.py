@@ -13,6 +13,9 @@ from scottknott._reading.grid import Column, cite_rows
 from scottknott._reading.options import Options
 from scottknott._reading.vocabulary import LOST_PLOT_MARKS, NEVER_LABELS, TOTAL, fold
 
+# A no-break space looks like any other, and arrives unseen with pasted text.
+_PLAIN_SPACES = str.maketrans("\u00a0\u2007\u202f", "   ")
+
 
 def read_labels(column: Column, options: Options, *, required: bool) -> pd.Categorical:
     """With `required`, the analysis uses the column, so a row without a label deserves a word."""
@@ -39,7 +42,7 @@ def read_labels(column: Column, options: Options, *, required: bool) -> pd.Categ
 def as_categorical(texts: list[str], subject: str) -> pd.Categorical:
     """Levels are in R's order: numbers as numbers, and otherwise as text."""
     if not "".join(texts).isascii():
-        texts = [unicodedata.normalize("NFC", text) for text in texts]
+        texts = [unicodedata.normalize("NFC", text).translate(_PLAIN_SPACES) for text in texts]
     levels = texts if len(set(texts)) == len(texts) else list(dict.fromkeys(texts))
     _check_look_alikes(levels, subject)
     order = np.array(sort_order(levels), dtype=np.intp)

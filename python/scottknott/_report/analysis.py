@@ -58,7 +58,7 @@ class Analysis:
 
     @cached_property
     def variation(self) -> Variation:
-        return variation(self.fit, self.data, self.factors, self.means)
+        return variation(self.fit, self.means)
 
     @cached_property
     def residuals(self) -> Residuals:

@@ -1,20 +1,18 @@
 """The analysis of variance of a fit, and the coefficient of variation of each of its errors."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from scottknott._means.means import Means
-from scottknott._model.anova import _table
-from scottknott._model.design import Design
+from scottknott._model.anova import stratum_table
 from scottknott._model.fit import Fit
-from scottknott._model.fitting import fit_to_compare
-from scottknott._model.sequential import sequence
+from scottknott._model.strata import count_units, is_balanced
 
 RESIDUALS = "Residuals"
-# The time to project on the strata grows as the cube of their units; this many take seconds.
+# Projecting an unbalanced design on more units would keep a report waiting.
 MAX_UNITS = 1_000
 
 
@@ -28,12 +26,12 @@ class Variation:
     remarks: list[str]
 
 
-def variation(fit: Fit, data: pd.DataFrame, factors: list[str], means: list[Means]) -> Variation:
+def variation(fit: Fit, means: list[Means]) -> Variation:
     if fit._mixed is not None:
         anova, errors = fit._anova, {RESIDUALS: fit._mixed.variance}
         remarks = ["As in R's lme4, the fixed terms of a mixed model have no p-values."]
     elif fit._model.design.formula.strata:
-        anova, errors, remarks = _by_stratum(fit, data, factors)
+        anova, errors, remarks = _by_stratum(fit)
     else:
         anova, remarks = fit._anova, []
         errors = anova["mean_sq"][anova.index == RESIDUALS].to_dict()
@@ -50,48 +48,13 @@ def variation(fit: Fit, data: pd.DataFrame, factors: list[str], means: list[Mean
     return Variation(anova, mean, cv, remarks)
 
 
-def _by_stratum(
-    fit: Fit, data: pd.DataFrame, factors: list[str]
-) -> tuple[pd.DataFrame, dict[str, float], list[str]]:
+def _by_stratum(fit: Fit) -> tuple[pd.DataFrame, dict[str, float], list[str]]:
     design = fit._model.design
-    if _is_balanced(design):
-        anova = _balanced_strata(fit)
-    elif sum(design.cells(stratum.factors).count for stratum in design.strata) <= MAX_UNITS:
-        anova = fit_to_compare(fit.formula, data, factors, by_stratum=True)._anova
-    else:
+    if count_units(design) > MAX_UNITS and not is_balanced(design):
         return _in_sequence(fit)
+    anova = stratum_table(fit._model, fit._responses)
     squares = anova["mean_sq"].items()
     return anova, {name: square for (name, term), square in squares if term == RESIDUALS}, []
-
-
-def _is_balanced(design: Design) -> bool:
-    """Whether every combination occurs equally often, and each term is a single effect."""
-    cells = design.cells(design.factors)
-    effects = {term.factors for term in (*design.base, *design.fixed)}
-    return (
-        not design.covariates
-        and cells.count == math.prod(factor.count for factor in design.factors.values())
-        and cells.sizes.min() == cells.sizes.max()
-        and all(effect - {name} in effects for effect in effects for name in effect)
-    )
-
-
-def _balanced_strata(fit: Fit) -> pd.DataFrame:
-    """Each effect then lies in the first stratum that has its factors, and needs no projection."""
-    design = fit._model.design
-    before, tables = list(design.base), {}
-    for stratum in design.strata:
-        terms = [term for term in design.fixed if term.lies_in(stratum) and term not in before]
-        units = replace(stratum, name=RESIDUALS)
-        # The last row is what this stratum leaves to the smaller ones.
-        tables[stratum.name] = list(sequence(design, before, [*terms, units], fit._responses))[:-1]
-        before += [*terms, units]
-    terms = [term for term in design.fixed if term not in before]
-    last = design.residual_aliases[0].name if design.residual_aliases else "Within"
-    tables[last] = list(sequence(design, before, terms, fit._responses))
-    return pd.concat(
-        {name: _table(rows) for name, rows in tables.items() if rows}, names=["stratum"]
-    )
 
 
 def _in_sequence(fit: Fit) -> tuple[pd.DataFrame, dict[str, float], list[str]]:

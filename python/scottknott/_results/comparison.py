@@ -129,7 +129,7 @@ class Comparison(RankedMeans):
 
     def _heading(self) -> str:
         return (
-            f"{self._evidence.title}{_subject(self.means)} at sig_level {self.sig_level:g}: "
+            f"{self._evidence.title}{self.means._of_response} at sig_level {self.sig_level:g}: "
             f"{np.count_nonzero(self._differs):,} of {np.count_nonzero(self._tested()):,} "
             "pairs differ"
         )
@@ -170,11 +170,7 @@ class SideBySide(Result):
         return self._results[check_choice("method", method, self._results)]
 
     def _heading(self) -> str:
-        return f"Letters{_subject(self.means)} by method at sig_level {self.sig_level:g}"
+        return f"Letters{self.means._of_response} by method at sig_level {self.sig_level:g}"
 
     def _footing(self) -> list[str]:
         return ["Compare letters within a column only.", self.means._describe_error()]
-
-
-def _subject(means: Means) -> str:
-    return f" of {means._origin.response}" if means._origin.response else ""

@@ -76,8 +76,7 @@ class FisherResult(Grouping):
         return self._levels[self._given[self._order] != self._ranked_groups]
 
     def _heading(self) -> str:
-        response = self.means._origin.response
-        subject = f" of {response}" if response else ""
+        subject = self.means._of_response
         groups = "1 group" if self.n_groups == 1 else f"{self.n_groups:,} groups"
         values = "1 value" if len(self.means) == 1 else f"{len(self.means):,} values"
         choice = ", chosen by BIC" if self._by_bic else ""

@@ -97,14 +97,10 @@ class MixtureResult(Grouping):
     def _numbers(self) -> pd.Index:
         return pd.RangeIndex(1, self.g + 1, name="component")
 
-    def _subject(self) -> str:
-        response = self.means._origin.response
-        return f" of {response}" if response else ""
-
     def _heading(self) -> str:
         groups = "1 group" if self.n_groups == 1 else f"{self.n_groups:,} groups"
         return (
-            f"Normal mixture{self._subject()} with g={self.g}: "
+            f"Normal mixture{self.means._of_response} with g={self.g}: "
             f"{len(self.means):,} means in {groups}"
         )
 
@@ -159,7 +155,7 @@ class MixtureTestResult(Result):
 
     def _heading(self) -> str:
         return (
-            f"Normal mixture{self.null._subject()}: bootstrap test of g={self.null.g} "
+            f"Normal mixture{self.null.means._of_response}: bootstrap test of g={self.null.g} "
             f"against g={self.alternative.g}"
         )
 

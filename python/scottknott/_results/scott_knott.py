@@ -166,8 +166,7 @@ class ScottKnottResult(Grouping):
         return pd.DataFrame({name: end[self._order] for name, end in columns}, index=self._levels)
 
     def _heading(self) -> str:
-        response = self.means._origin.response
-        subject = f" of {response}" if response else ""
+        subject = self.means._of_response
         null = ", exact null distribution" if self._null.name == "exact" else ""
         groups = "1 group" if self.n_groups == 1 else f"{self.n_groups:,} groups"
         return (

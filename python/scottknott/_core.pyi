@@ -1,0 +1,123 @@
+from collections.abc import Callable, Sequence
+from typing import TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scottknott._arrays import Codes, Flags, Floats, Ints
+
+# cpp/bindings/splitting.cpp
+class Thresholds:
+    def __init__(self, critical: Callable[[int], float], /) -> None: ...
+
+def pack_keys(values: Floats, /) -> NDArray[np.uint64]: ...
+def unpack_keys(
+    values: Floats, sorted_keys: NDArray[np.uint64], resolution: Floats, /
+) -> tuple[Codes, Floats]: ...
+def split(
+    ranked: Floats,
+    order: Codes,
+    reps: Floats | None,
+    mse: Floats,
+    df: float,
+    resolution: Floats,
+    thresholds: Thresholds,
+    by_rank: bool,
+    /,
+) -> tuple[Codes, NDArray[np.void]]: ...
+
+# cpp/bindings/fit.cpp
+def reduced_gram(
+    groups: Codes, weights: Floats, blocks: Sequence[tuple[Codes, int, Floats | None]], /
+) -> Floats: ...
+def solve(
+    groups: Codes,
+    weights: Floats,
+    blocks: Sequence[tuple[Codes, int, Floats | None]],
+    lower: Floats,
+    kept: Codes,
+    scale: Floats,
+    penalty: Floats,
+    passes: int,
+    responses: Floats,
+    centres: Floats,
+    keep_residuals: bool,
+    /,
+) -> tuple[Floats, Floats, Floats]: ...
+def extents(responses: Floats, /) -> tuple[Floats, Floats]: ...
+def marginal_means(
+    rows: Codes,
+    columns: Codes,
+    weights: Floats,
+    share_count: int,
+    summands: Codes,
+    coefficients: Floats,
+    centres: Floats,
+    /,
+) -> Floats: ...
+
+# cpp/bindings/fisher.cpp
+class FisherPartitioner:
+    def __init__(self, ranked: Floats, weights: Floats | None, /) -> None: ...
+    @property
+    def distinct(self) -> int: ...
+    def best(self, groups: int, /) -> Codes: ...
+
+def within_squares(
+    values: Floats, weights: Floats | None, membership: Codes, groups: int, /
+) -> tuple[Floats, float]: ...
+
+# cpp/bindings/mixture.cpp
+def fit_mixtures(
+    ranked: Floats, reps: Floats, mse: float, df: float, draws: Floats, /
+) -> list[tuple[Floats, Floats, float, float, bool]]: ...
+def mixture_posterior(
+    values: Floats, reps: Floats, centres: Floats, proportions: Floats, variance: float, /
+) -> Floats: ...
+def likelihood_of_groups(
+    values: Floats,
+    reps: Floats,
+    mse: float,
+    df: float,
+    centres: Floats,
+    proportions: Floats,
+    squares: float,
+    /,
+) -> float: ...
+
+# cpp/bindings/null.cpp
+def sample_null_odds(count: int, draws: int, seed: int, /) -> tuple[Floats, Floats]: ...
+def null_critical(
+    log_odds: Floats, scores: Floats, count: int, df: float, sig_level: float, /
+) -> float: ...
+def null_pvalues(
+    log_odds: Floats, scores: Floats, count: int, df: float, lambdas: Floats, /
+) -> Floats: ...
+
+# cpp/bindings/comparisons.cpp
+class StudentizedRange:
+    def __init__(self, df: float, augmented: bool, /) -> None: ...
+    def log_odds(self, q: Floats, counts: Ints, /) -> Floats: ...
+    def quantile(self, log_odds: Floats, counts: Ints, /) -> Floats: ...
+
+def best_cut(ranked: Floats, resolution: float, /) -> int: ...
+
+# cpp/bindings/reading.cpp
+class Texts:
+    def __init__(self, after_blank: Sequence[str], /) -> None: ...
+    def __len__(self) -> int: ...
+    def take(self, codes: Ints, /) -> list[str]: ...
+    def without_digits(self) -> Flags: ...
+    def count(self, codes: Codes, /) -> Codes: ...
+    def numerals(self) -> tuple[Floats, NDArray[np.uint8], NDArray[np.uint8]]: ...
+
+class _SplitText(TypedDict):
+    columns: list[tuple[Texts, Codes, NDArray[np.uint8]]]
+    row_numbers: Codes
+    field_counts: Codes
+    swallowing_row: int
+    open_quote_row: int
+    too_large: bool
+
+def split_text(data: bytes, separator: str, max_columns: int, max_cells: int, /) -> _SplitText: ...
+def trim(text: str, /) -> str: ...

@@ -1,9 +1,0 @@
-from scottknott._arrays import Floats
-
-def sample_null_odds(count: int, draws: int, seed: int, /) -> tuple[Floats, Floats]: ...
-def null_critical(
-    log_odds: Floats, scores: Floats, count: int, df: float, sig_level: float, /
-) -> float: ...
-def null_pvalues(
-    log_odds: Floats, scores: Floats, count: int, df: float, lambdas: Floats, /
-) -> Floats: ...
