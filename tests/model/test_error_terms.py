@@ -79,7 +79,7 @@ def test_plots_with_their_own_identifiers():
     for source in ([formula, data], [sk.aov(formula, data)]):
         means = sk.SK(*source, which="P", error="auto").means
         assert (means.mse, means.df) == pytest.approx(expected)
-    with pytest.warns(sk.ScottKnottWarning, match="includes the effect of 'P:SP'"):
+    with pytest.warns(sk.ScottKnottWarning, match="'plot' is sequential"):
         sk.SK(formula, data, which="P", error="plot")
 
 
@@ -104,6 +104,50 @@ def test_crossed_random_terms_combine_three_mean_squares():
     assert sk.SK(f"y ~ g + {random}", data, error="auto").means.mse == pytest.approx(
         one + two - three
     )
+
+
+def test_auto_does_not_depend_on_the_order_of_terms():
+    rng = np.random.default_rng(0)
+    data = pd.concat([sk.datasets.load("lattice").assign(env=env) for env in "ABC"])
+    blocks = data.groupby(["env", "rep", "block"], observed=True).ngroup().to_numpy()
+    data["y"] = rng.normal(0, 4, blocks.max() + 1)[blocks] + rng.normal(size=len(data))
+    # The interaction's own mean square is what dropping it adds to the residual.
+    without, full = (
+        sk.lm(f"y ~ env/rep/block + {terms}", data).anova().iloc[-1] for terms in ("gen", "env*gen")
+    )
+    df = without["df"] - full["df"]
+    expected = ((without["sum_sq"] - full["sum_sq"]) / df, df)
+    for terms in ("(1|env/rep/block) + (1|env:gen)", "env/rep/block + Error(env:gen)"):
+        means = sk.SK(f"y ~ gen + {terms}", data, error="auto").means
+        assert (means.mse, means.df) == pytest.approx(expected)
+    with pytest.warns(sk.ScottKnottWarning, match="'env:gen' is sequential"):
+        sk.SK("y ~ env/rep/block + env*gen", data, which="gen", error="env:gen")
+
+
+@pytest.mark.parametrize(
+    ("terms", "which"),
+    [
+        ("P*SP + Error(blk/P)", "P:SP"),
+        ("P/line + Error(blk/P)", "line"),
+        ("P/line + Error(blk/P)", "P:line"),
+        ("line + (1|blk:P)", "line"),
+    ],
+)
+def test_treatments_nested_in_main_plots_span_both_strata(terms, which):
+    data = sk.datasets.load("split_plot").assign(line=lambda d: d["P"] + d["SP"])
+    main, within = mean_square(data, "blk P")[0], mean_square(data, "blk SP", "blk P SP")[0]
+    # Of the 11 degrees of freedom among the 12 means, 2 lie between main plots.
+    means = sk.SK(f"y ~ blk + {terms}", data, which=which, error="auto").means
+    assert means.mse == pytest.approx((2 * main + 9 * within) / 11)
+
+
+def test_sites_are_judged_against_their_blocks_even_when_those_are_fixed():
+    data = sk.datasets.load("multi_environment").rename(columns={"yield": "y"})
+    formula = "y ~ env/block + env*gen + Error(env:block)"
+    for source in ([formula, data], [sk.aov(formula, data)]):
+        for error in ("auto", "env:block"):
+            means = sk.SK(*source, which="env", error=error).means
+            assert (means.mse, means.df) == pytest.approx(mean_square(data, "block", "env block"))
 
 
 def test_unreplicated_main_plots_are_doubted():

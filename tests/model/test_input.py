@@ -96,6 +96,44 @@ def test_gaps_in_a_removed_column_drop_rows_as_in_r(data):
         assert sk.SK("yield ~ . - height - protein", data, which="gen").dropped == 2
 
 
+@pytest.mark.parametrize(
+    ("codes", "terms"),
+    [
+        (np.repeat([2023, 2024], 12), "code/block"),
+        (np.repeat([2019, 2021, 2022], [2, 6, 16]), "code"),
+        (np.arange(2, 26) // 2, "code"),
+        (np.repeat([0.5, 1, 1.5], 8), "code"),
+    ],
+)
+def test_numbers_that_look_like_codes_are_doubted(codes, terms):
+    plots = np.arange(24)
+    data = pd.DataFrame({"code": codes, "gen": plots % 2, "y": np.sin(plots)}).iloc[:-1]
+    data["block"] = (plots[:-1] // 2 % 3).astype(str)
+    with pytest.warns(sk.ScottKnottWarning, match=r"factor\(code\)"):
+        groups(f"y ~ {terms} + gen", data)
+
+
+def test_two_codes_beside_their_margin_fit_as_a_factor(data):
+    data["half"] = data["block"].factorize()[0] // 2
+    expected = groups("yield ~ factor(half)*gen", data)
+    pd.testing.assert_frame_equal(groups("yield ~ half*gen", data), expected)
+
+
+def test_long_identifiers_stay_apart():
+    data = {"id": pd.array([2**60, 2**60 + 1] * 2, dtype="Int64"), "y": [1, 2, 3, 5]}
+    assert sk.SK("y ~ id", data).nms == [str(2**60), str(2**60 + 1)]
+
+
+def test_errors_name_what_blocks_the_means():
+    data = sk.datasets.load("split_plot")
+    lost = (data["blk"] == data["blk"].iloc[0]) & (data["P"] == "p2")
+    with pytest.raises(sk.ScottKnottError, match=r"'blk:P', which has empty cells \('.*/p2'\)"):
+        groups("y ~ blk + P*SP + Error(blk/P)", data[~lost], "SP")
+    data["base"] = data.groupby(["blk", "P"])["y"].transform("first")
+    with pytest.raises(sk.ScottKnottError, match="'base' is constant within each level of 'blk:P'"):
+        groups("y ~ base + P*SP + Error(blk/P)", data, "P", error="auto")
+
+
 def test_numeric_treatments_with_gaps_keep_whole_labels():
     data = pd.DataFrame({"t": [10, 10, 2, 2, np.nan, 7], "y": [1, 2, 1, 3, 5, np.nan]})
     result = sk.SK("y ~ t", data)
@@ -140,6 +178,7 @@ def test_a_fit_keeps_its_own_copy_and_pickles(data):
         (FORMULA, lambda d: d.rename(columns={"height": "gen"}), "2 columns named 'gen'"),
         (FORMULA, lambda d: d.assign(gen=[1, "1", 2, 3] * 16), "both as text and as a number"),
         (FORMULA, lambda d: d.assign(gen=[[1]] * 64), "cannot be labels"),
+        (FORMULA, lambda d: d.groupby("gen").agg({"yield": ["mean"]}), "several levels"),
         (FORMULA, lambda d: "trial.csv", "read_table"),
     ],
 )

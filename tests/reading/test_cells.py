@@ -75,6 +75,10 @@ def test_rows_without_a_label():
     assert list(labels.cat.codes) == [0, -1, -1, 1]
 
 
+def test_a_no_break_space_makes_no_second_treatment():
+    assert list(read(labelled(("São José", "São\xa0José")))["g"].cat.categories) == ["São José"]
+
+
 @pytest.mark.parametrize("pair", [("Ab", "ab"), ("A  1", "A 1"), ("É", "é")])
 def test_labels_that_look_alike(pair):
     with pytest.warns(sk.ScottKnottWarning, match="differ only in case or spacing"):

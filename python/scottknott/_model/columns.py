@@ -73,6 +73,8 @@ class Columns:
 
 def as_frame(data: object) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
+        if data.columns.nlevels > 1:
+            raise DataError("The data have several levels of column names; give each one name.")
         return data
     if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
         try:
@@ -116,6 +118,9 @@ def read_predictor(name: str, column: pd.Series) -> Factor | NDArray[Any]:
         return encode(column, name)
     values = _floats(column)
     check_finite(name, np.where(np.isnan(values), 0.0, values), column.index)
+    # Long identifiers would merge as floats.
+    if column.dtype.kind != "f" and (np.abs(values) >= 2**53).any():
+        return encode(column, name)
     return values
 
 

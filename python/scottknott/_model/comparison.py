@@ -72,20 +72,23 @@ class Comparison:
         levels = self.factors[0].levels
         return (levels if len(cells) == len(levels) else levels[cells]).rename(self.name)
 
-    def empty_cells(self) -> tuple[int, list[str]]:
-        """How many combinations have no observation, and the labels of the first few."""
+    def empty_cells(self) -> str:
+        """List the combinations that have no observation. Nested factors lack many by design."""
+        if any(one.lies_within(other) for one, other in itertools.permutations(self.factors, 2)):
+            return ""
         choices = [range(factor.count) for factor in self.factors]
         choices[: len(self.levels)] = [range(level, level + 1) for level in self.levels]
         count = math.prod(map(len, choices)) - len(self.selected)
         if not count:
-            return 0, []
+            return ""
         rows = self.cells.rows[self.selected]
         observed = set(zip(*(factor.codes[rows].tolist() for factor in self.factors), strict=True))
         empty = (cell for cell in itertools.product(*choices) if cell not in observed)
-        return count, [
+        labels = [
             "/".join(str(f.levels[code]) for f, code in zip(self.factors, cell, strict=True))
             for cell in itertools.islice(empty, 12)
         ]
+        return listing(labels) + (f" and {count - 12:,} more" if count > 12 else "")
 
 
 def _chosen_levels(

@@ -90,6 +90,21 @@ class Design:
         others = (other for other in self.flattened if other != term and not other.covariates)
         return [other for other in others if cells.lies_within(self.cells(other.factors))]
 
+    def parents(self, name: str) -> list[str]:
+        """The factors whose levels this one's subdivide."""
+        factor = self.factors[name]
+        return [key for key, other in self.factors.items() if _subdivides(factor, other)]
+
+    def terms_outside(self, term: Term) -> list[Term]:
+        """The other terms, but for those whose cells subdivide this one's."""
+        cells = self.cells(term.factors)
+        return [
+            other
+            for other in self.flattened
+            if other != term
+            and (other.covariates or not _subdivides(self.cells(other.factors), cells))
+        ]
+
     def grid_factors(self, term: Term) -> frozenset[str]:
         """The factors on which a term's prediction depends, even through a covariate."""
         variables = (self.formula.variables[name] for name in term.covariates)
@@ -158,6 +173,10 @@ class Design:
             )
             for names in terms
         )
+
+
+def _subdivides(finer: Cells, coarser: Cells) -> bool:
+    return finer.count > coarser.count and finer.lies_within(coarser)
 
 
 def _as_columns(values: NDArray[Any]) -> Floats:

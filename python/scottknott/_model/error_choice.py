@@ -9,12 +9,10 @@ from scottknott._errors import ArgumentError, did_you_mean, listing
 from scottknott._model.comparison import Comparison
 from scottknott._model.design import Term, factor_key
 from scottknott._model.model import Model
+from scottknott._model.sound_error import RESIDUAL, Weights, sound_weights
 from scottknott._model.spelling import find_variable, split_outside_brackets, term_parts
 
-RESIDUAL = Term("Residuals")
 _RESIDUAL_NAMES = ("Within", "Residual", "Residuals")
-
-Weights = dict[Term, float]
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,7 @@ def choose_error(
     if isinstance(error, str) and error == "auto" and find_variable(error, design.formula) is None:
         if not declared:
             return ErrorChoice({RESIDUAL: 1.0}, False, RESIDUAL.name)
-        sound, doubts = _sound_weights(model, comparison, declared, adjusted)
+        sound, doubts = sound_weights(model, comparison, declared, adjusted)
         return ErrorChoice(sound, True, _describe(sound, model), doubts)
 
     named = [RESIDUAL] if error is None else _named_terms(error, model)
@@ -45,7 +43,7 @@ def choose_error(
     choice = ErrorChoice(weights, False, _describe(weights, model))
     if not strata:
         return choice
-    sound, doubts = _sound_weights(model, comparison, strata, adjusted)
+    sound, doubts = sound_weights(model, comparison, strata, adjusted)
     advice = _advice(sound, model, comparison, bool(declared))
     if model.kind == "mixed" and named != [RESIDUAL]:
         doubts.append(
@@ -57,23 +55,8 @@ def choose_error(
             f"{choice.name!r} is the wrong error for comparing {':'.join(comparison.compared)!r} "
             f"in this design, which calls for {_describe(sound, model)!r}. {advice}"
         )
-    elif model.kind == "linear":
-        doubts += _inflated(named, model)
     choice.doubts.extend(doubts)
     return choice
-
-
-def _inflated(named: Sequence[Term], model: Model) -> list[str]:
-    """A sequential mean square takes in the effects of any later term that it contains."""
-    order = model.design.flattened
-    return [
-        f"As in R, the mean square of {term.name!r} includes the effect of {later.name!r}, which "
-        'enters the model after it. Use error="auto" with Error().'
-        for term in named
-        if term is not RESIDUAL and not term.covariates
-        for later in model.design.terms_around(term)
-        if order.index(later) > order.index(term)
-    ]
 
 
 def _named_terms(error: object, model: Model) -> list[Term]:
@@ -116,61 +99,6 @@ def _pooled(terms: Sequence[Term], comparison: Comparison) -> Weights:
         left /= factor.count
     weights[terms[-1]] = weights.get(terms[-1], 0.0) + left
     return {term: weight for term, weight in weights.items() if weight}
-
-
-def _sound_weights(
-    model: Model, comparison: Comparison, strata: Sequence[Term], adjusted: bool
-) -> tuple[Weights, list[str]]:
-    """The mix of mean squares whose expectation is the variance of the comparison.
-
-    A stratum's own variance enters an effect whose factors are constant in its units. It also
-    enters the mean square of every stratum with larger units, so going from large units to
-    small, each weight is the share still to be covered.
-    """
-    design = model.design
-    shares = _effect_shares(model, comparison, adjusted)
-    fixed = [t for t in design.fixed if not t.covariates]
-    weights: Weights = {}
-    doubts = []
-    for stratum in sorted(strata, key=lambda term: design.cells(term.factors).count):
-        units = design.cells(stratum.factors)
-        share = sum(
-            share
-            for effect, share in shares.items()
-            if all(units.lies_within(design.factors[name]) for name in effect)
-        )
-        declared = stratum in (*design.strata, *design.random)
-        if declared and any(design.cells(term.factors).lies_within(units) for term in fixed):
-            if share:
-                doubts.append(
-                    f"The units of {stratum.name!r} are not replicated, so the comparison is "
-                    "judged against the variation within them."
-                )
-            continue
-        larger = (term for term in weights if units.lies_within(design.cells(term.factors)))
-        weights[stratum] = share - sum(weights[term] for term in larger)
-    weights[RESIDUAL] = 1 - sum(weights.values())
-    return {t: weight for t, weight in reversed(weights.items()) if abs(weight) > 1e-12}, doubts
-
-
-def _effect_shares(
-    model: Model, comparison: Comparison, adjusted: bool
-) -> dict[frozenset[str], float]:
-    """The share of each factorial effect in the variation among the compared means.
-
-    That is its degrees of freedom, as a share of all those with a compared factor. An interaction
-    that the model lacks has no part in adjusted means.
-    """
-    counts = {t: f.count for t, f in zip(comparison.targets, comparison.factors, strict=True)}
-    degrees = {
-        frozenset(effect): math.prod(counts[name] - 1 for name in effect)
-        for size in range(1, len(counts) + 1)
-        for effect in itertools.combinations(counts, size)
-        if set(effect) & set(comparison.compared)
-        and (not adjusted or any(term.factors >= set(effect) for term in model.design.fixed))
-    }
-    total = sum(degrees.values()) or 1
-    return {effect: df / total for effect, df in degrees.items()}
 
 
 def _same(one: Weights, other: Weights) -> bool:

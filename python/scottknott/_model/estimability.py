@@ -6,6 +6,7 @@ from scottknott._arrays import Floats, Ints
 from scottknott._errors import DesignError, listing
 from scottknott._formula.syntax import Call, names_in
 from scottknott._model.comparison import Comparison
+from scottknott._model.design import factor_key
 from scottknott._model.marginal import Marginals
 from scottknott._model.model import Model
 from scottknott._model.nesting import Nesting
@@ -78,11 +79,28 @@ def _undeclared_parents(model: Model, comparison: Comparison, nesting: Nesting) 
 
 def _why_not(model: Model, comparison: Comparison, marginals: Marginals, leaks: Floats) -> str:
     opening = f"The means of {comparison.name!r} are not estimable"
-    if not marginals.complete.all():
+    design = model.design
+    if (term := marginals.sparse_term) is not None:
+        variables = [
+            name
+            for name, node in design.formula.variables.items()
+            if factor_key(node) in term.factors and name not in design.covariates
+        ]
+        empty = len(variables) > 1 and Comparison.of(design, variables, None, None).empty_cells()
         return (
-            f"{opening}: an interaction that they average over has empty cells. Leave it out of "
-            f"the formula, or make it random with lmer. {_PLAIN_MEANS}"
+            f"{opening}: they average over {term.name!r}, which has empty cells"
+            f"{f' ({empty})' if empty else ''}. Leave it out of the formula, or make it random "
+            f"with lmer. {_PLAIN_MEANS}"
         )
+    for name, values in design.covariates.items():
+        for other in (term for term in model.terms if term.factors and not term.covariates):
+            cells = design.cells(other.factors)
+            if np.ptp(values) and (values[cells.rows][cells.codes] == values).all():
+                return (
+                    f"{opening}: {name!r} is constant within each level of {other.name!r}, so "
+                    f"their effects cannot be told apart. Leave {name!r} out or, if {other.name!r} "
+                    "is not the treatment, make it random with lmer."
+                )
     order = np.argsort(leaks, kind="stable")
     sets = np.split(order, np.flatnonzero(np.diff(leaks[order]) > 1e-7) + 1)
     if len(sets) == 1:

@@ -99,6 +99,16 @@ class Estimator:
             values, labels, self.reps[chosen], mse, float(estimates.df[0]), origin
         )
 
+    def own_doubts(self, estimates: Estimates) -> dict[int, list[str]]:
+        """The doubts that depend on the response, by its row."""
+        exact = np.flatnonzero((estimates.mse == 0) & (estimates.responses.spreads > 0))
+        doubts = {row: [_NO_ERROR] for row in exact.tolist()}
+        if estimates.mixed and not estimates.mixed.converged:
+            doubts.setdefault(0, []).append(NOT_CONVERGED)
+        for row, doubt in self._squares.doubts(estimates.responses):
+            doubts.setdefault(row, []).append(doubt)
+        return doubts
+
     def plain_means_are_biased(self, estimates: Estimates) -> bool:
         """Whether their differences are not those of the adjusted means."""
         try:
@@ -113,18 +123,8 @@ class Estimator:
         return bool(np.ptp(estimates.values - adjusted) > 100 * estimates.responses.resolution[0])
 
     def _empty_cells(self) -> list[str]:
-        comparison, design = self.comparison, self.model.design
-        nested = any(
-            design.factors[name].lies_within(design.factors[other])
-            for name in comparison.targets
-            for other in comparison.targets
-            if other != name
-        )
-        count, labels = (0, []) if nested else comparison.empty_cells()
-        if not count:
-            return []
-        more = f" and {count - len(labels):,} more" if count > len(labels) else ""
-        return [f"Left out, as they have no observations: {listing(labels)}{more}."]
+        empty = self.comparison.empty_cells()
+        return [f"Left out, as they have no observations: {empty}."] if empty else []
 
     def _dropped_rows(self) -> list[str]:
         plots, comparison = self.model.plots, self.comparison
@@ -136,12 +136,3 @@ class Estimator:
             if lost := plots.lost_levels(name, factor):
                 remarks.append(f"No data for {name} {listing(lost)}.")
         return remarks
-
-
-def doubts_about_fit(estimates: Estimates) -> dict[int, list[str]]:
-    """The doubts that depend on the response, by its row."""
-    exact = np.flatnonzero((estimates.mse == 0) & (estimates.responses.spreads > 0))
-    doubts = {row: [_NO_ERROR] for row in exact.tolist()}
-    if estimates.mixed and not estimates.mixed.converged:
-        doubts.setdefault(0, []).append(NOT_CONVERGED)
-    return doubts

@@ -14,7 +14,7 @@ from scottknott._frozen import Frozen, lazy
 from scottknott._means.means import Means
 from scottknott._model.anova import mixed_table, sequential_table, stratum_table
 from scottknott._model.comparison import Comparison
-from scottknott._model.estimator import Estimates, Estimator, doubts_about_fit
+from scottknott._model.estimator import Estimates, Estimator
 from scottknott._model.model import Kind, Model
 from scottknott._model.reml import NOT_CONVERGED, MixedFit
 from scottknott._model.solver import Responses
@@ -154,7 +154,7 @@ class Fit(Frozen):
         adjusted = not defaults_to_plain if adjusted is None else check_flag("adjusted", adjusted)
         estimator = Estimator(self._model, comparison, error, adjusted)
         estimates = estimator.estimate(self._responses, self._mixed)
-        doubts = [*estimator.doubts, *doubts_about_fit(estimates).get(0, [])]
+        doubts = [*estimator.doubts, *estimator.own_doubts(estimates).get(0, [])]
         if defaults_to_plain and estimator.plain_means_are_biased(estimates):
             doubts.append(
                 "The design is not orthogonal, so these plain means, which R gives for this call, "

@@ -5,7 +5,7 @@ factors that the term involves, so it is computed once for each of their cells: 
 a single number, however many genotypes there are. A mean is then the sum of one share a term.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.linalg import solve_triangular
 
 from scottknott import _core
 from scottknott._arrays import Codes, Flags, Floats, Ints
-from scottknott._model.design import Design
+from scottknott._model.design import Design, Term
 from scottknott._model.layout import Layout
 from scottknott._model.nesting import Nesting
 from scottknott._model.solver import Solver
@@ -39,13 +39,15 @@ class Marginals:
     summands: Codes
     # Whether every cell that a mean averages over was observed.
     complete: Flags
+    # The first term for which one was not.
+    sparse_term: Term | None
 
     @classmethod
     def build(cls, design: Design, layout: Layout, nesting: Nesting, rows: Ints) -> "Marginals":
         """One mean for the cell of the held factors on each of `rows`."""
         share_rows, columns, weights, summands = [], [], [], []
         complete = np.ones(len(rows), bool)
-        count = 0
+        count, sparse_term = 0, None
         for block in layout.fixed:
             factors = design.grid_factors(block.term)
             cells, keys = (
@@ -58,6 +60,8 @@ class Marginals:
                 complete &= (np.bincount(cell_keys, weight) > 1 - 1e-9)[mean_keys]
             elif weight.min() < 1:
                 complete &= (weight > 1 - 1e-9)[mean_keys]
+            if sparse_term is None and not complete.all():
+                sparse_term = block.term
             if block.values is not None:
                 reference = design.reference_multipliers(block.term, cells.rows)[block.multiplier]
                 weight *= np.asarray(reference) - block.shift
@@ -67,11 +71,10 @@ class Marginals:
             summands.append(mean_keys + np.int32(count))
             count += keys.count
         entries = np.concatenate(share_rows), np.concatenate(columns), np.concatenate(weights)
-        return cls(*entries, count, np.array(summands), complete)
+        return cls(*entries, count, np.array(summands), complete, sparse_term)
 
     def take(self, means: Ints) -> "Marginals":
-        entries = self.share_rows, self.share_columns, self.share_weights
-        return Marginals(*entries, self.share_count, self.summands[:, means], self.complete[means])
+        return replace(self, summands=self.summands[:, means], complete=self.complete[means])
 
     def apply(self, coefficients: Floats, centres: Floats) -> Floats:
         """The means for each row of coefficients, fitted about its centre."""

@@ -1,18 +1,22 @@
 """Computes the error mean square that was chosen, and its degrees of freedom."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from scottknott._arrays import Floats
 from scottknott._errors import DesignError
 from scottknott._model.design import Term
-from scottknott._model.error_choice import RESIDUAL, ErrorChoice
+from scottknott._model.error_choice import ErrorChoice
 from scottknott._model.model import Model
 from scottknott._model.reml import MixedFit
 from scottknott._model.sequential import Squares, solver_for, term_squares
 from scottknott._model.solver import Responses, Solution
+from scottknott._model.sound_error import RESIDUAL
+
+# A lost plot or two moves a sequential mean square a little; this share of it deserves a warning.
+_LEAK = 0.1
 
 
 class ErrorSquares:
@@ -22,6 +26,7 @@ class ErrorSquares:
         self._model, self._choice = model, choice
         self._from_variances = model.kind == "mixed" and not choice.derived
         terms = () if self._from_variances else choice.weights
+        self._controls: dict[Term, Callable[[Responses], Squares]] = {}
         self._sources = {
             term: self._source(term)
             for term in terms
@@ -50,6 +55,21 @@ class ErrorSquares:
                 [(w * square / pooled) ** 2 / df for w, df, square in parts], axis=0
             )
         return pooled, np.where(np.isnan(degrees), sum(df for _, df, _ in parts), degrees)
+
+    def doubts(self, responses: Responses) -> Iterator[tuple[int, str]]:
+        """Responses for which later terms have leaked into a sequential mean square."""
+        for term, control in self._controls.items():
+            (df, squares), (own_df, own) = self._sources[term](responses), control(responses)
+            for row in np.flatnonzero(np.abs(squares * own_df - own * df) >= _LEAK * own * df):
+                if squares[row]:
+                    yield (
+                        int(row),
+                        (
+                            f"As in R, the mean square of {term.name!r} is sequential, and here it "
+                            "includes effects of terms that enter the model after it. With the term in "
+                            'Error(), error="auto" leaves them out.'
+                        ),
+                    )
 
     def _mean_square(
         self, term: Term, responses: Responses, solution: Solution, mixed: MixedFit | None
@@ -80,9 +100,16 @@ class ErrorSquares:
         if term is RESIDUAL:
             solver = solver_for(design, [*design.base, *design.flattened])
             return lambda y: (design.rows - solver.rank, solver.solve(y).residual_squares)
-        if model.kind == "stratified":
+        if model.kind == "stratified" and term not in design.fixed:
             return lambda y: model.strata.squares(term, y).get("Residuals", (0, y.spreads))
-        before = list(design.flattened[: design.flattened.index(term)])
         if self._choice.derived:
-            before += design.terms_around(term)
-        return term_squares(design, [*design.base, *before], term)
+            return self._adjusted(term)
+        earlier = design.flattened[: design.flattened.index(term)]
+        if not term.covariates and not set(design.terms_outside(term)) <= set(earlier):
+            self._controls[term] = self._adjusted(term)
+        return term_squares(design, [*design.base, *earlier], term)
+
+    def _adjusted(self, term: Term) -> Callable[[Responses], Squares]:
+        """Free of every effect that is not within its cells, whatever the order of the formula."""
+        design = self._model.design
+        return term_squares(design, [*design.base, *design.terms_outside(term)], term)

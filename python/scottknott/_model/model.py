@@ -3,11 +3,9 @@
 from functools import cached_property
 from typing import Any, Literal
 
-import numpy as np
-
 from scottknott._errors import DesignError
-from scottknott._formula.syntax import Name
 from scottknott._formula.terms import Formula
+from scottknott._model.codes import doubts_about_codes
 from scottknott._model.design import Design, Term
 from scottknott._model.layout import Layout
 from scottknott._model.reml import MixedFit, Reml
@@ -62,16 +60,7 @@ class Model:
 
     @cached_property
     def doubts(self) -> list[str]:
-        """Those about the rows, and each covariate that looks like the codes of a factor."""
-        design = self.design
-        return self.plots.doubts + [
-            f"{name!r} is numeric, so it is fitted as a covariate, with one degree of freedom. If "
-            f"its values are labels, write factor({node}); if not, write I({node})."
-            for name, values in design.covariates.items()
-            if isinstance(node := design.formula.variables[name], Name)
-            and name not in design.factors
-            and _looks_like_codes(values)
-        ]
+        return [*self.plots.doubts, *doubts_about_codes(self.design)]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "strata"}
@@ -83,18 +72,3 @@ def _check_random(term: Term, levels: int, rows: int) -> None:
             "only one level" if levels == 1 else "a level for each observation, like the residual"
         )
         raise DesignError(f"The random term (1|{term.name}) has {reason}; leave it out.")
-
-
-def _looks_like_codes(values: Any) -> bool:
-    """Whole numbers that count from 0 or 1, or that all repeat about equally often."""
-    if (values != np.round(values)).any():
-        return False
-    levels, counts = np.unique(values, return_counts=True)
-    if not 2 < len(levels) <= len(values) / 2:
-        return False
-    counting = levels[0] in (0, 1) and levels[-1] - levels[0] == len(levels) - 1
-    return bool(
-        counting
-        or (counts.min() > 1 and counts.max() <= 2 * counts.min())
-        or counts.std() < 0.25 * counts.mean()
-    )

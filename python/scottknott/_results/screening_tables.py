@@ -111,7 +111,9 @@ class Tables:
     def _keys(self, environments: Ints, traits: Ints) -> list[tuple[Hashable, pd.Categorical]]:
         keys = []
         for number, name in enumerate(self.by):
-            codes, levels = pd.factorize(pd.Index([levels[number] for levels in self.levels]))
+            codes, levels = pd.factorize(
+                pd.Index([found[number] for found in self.levels], tupleize_cols=False)
+            )
             keys.append((name, pd.Categorical.from_codes(codes[environments], levels)))
         return [*keys, ("trait", pd.Categorical.from_codes(traits, self.traits))]
 

@@ -10,7 +10,7 @@ from scottknott._arrays import Flags, Floats, Ints
 from scottknott._errors import ScottKnottError
 from scottknott._model.columns import Columns, read_response
 from scottknott._model.comparison import Comparison
-from scottknott._model.estimator import Estimator, doubts_about_fit
+from scottknott._model.estimator import Estimator
 from scottknott._model.model import Model, kind_of
 from scottknott._model.solver import Responses
 from scottknott._model.trial import Plots, in_range, read_predictors, refuse_response
@@ -136,7 +136,7 @@ class Screening:
             df=df,
             dropped=model.plots.dropped,
             doubts=tuple(estimator.doubts),
-            own_doubts=doubts_about_fit(estimates),
+            own_doubts=estimator.own_doubts(estimates),
         )
 
     def _thresholds_at(self, df: float) -> _core.Thresholds:
