@@ -16,11 +16,15 @@ def python(*arguments):
     )
 
 
-@pytest.fixture(scope="module", params=[50, 100_000, 250_000], ids="{}_treatments".format)
+@pytest.fixture(
+    scope="module",
+    params=[(50, 10), (2_000, 500), (100_000, 10), (250_000, 4)],
+    ids="{0[0]}_in_{0[1]}_blocks".format,
+)
 def field_book(request, tmp_path_factory):
-    """A simulated trial in up to 10 complete blocks."""
-    count, random = request.param, np.random.default_rng(1)
-    treatment, block = np.arange(ROWS) % count, np.arange(ROWS) // count % 10
+    """A simulated trial in complete blocks."""
+    (count, blocks), random = request.param, np.random.default_rng(1)
+    treatment, block = np.arange(ROWS) % count, np.arange(ROWS) // count % blocks
     values = 50 + random.normal(0, 3, count)[treatment] + block + random.normal(0, 2, ROWS)
     columns = {
         "block": pd.Series(block).map("B{}".format),

@@ -1,6 +1,7 @@
 """Time and memory of the search at ten times the size. From 1 to 10 million, n log n is 11.7x."""
 
 import statistics
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import scottknott as sk
 from benchmarks.conftest import peak_megabytes, seconds
 
+SIZES = (1_000_000, 10_000_000)
 # The means, and the variance of each.
 CASES = {
     "normal": lambda rng, n: (rng.normal(50, 2, n), 1 / 3),
@@ -17,17 +19,22 @@ CASES = {
 }
 
 
+def growth(jobs):
+    rounds = [[seconds(job) for job in jobs] for _ in range(5)]
+    small, large = map(statistics.median, zip(*rounds, strict=True))
+    low, high = map(peak_megabytes, jobs)
+    return f"{small:.3f} s, then {large / small:.1f}x; {low:,.0f} MB, then {high / low:.1f}x"
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_ten_times_the_means(report, case):
     jobs = []
-    for n in (1_000_000, 10_000_000):
+    for n in SIZES:
         values, variance = CASES[case](np.random.default_rng(0), n)
-        means = sk.Means(values, reps=1, mse=variance, df=2 * n)
-        jobs.append(lambda means=means: sk.scott_knott(means))
-    rounds = [[seconds(job) for job in jobs] for _ in range(3)]
-    small, large = map(statistics.median, zip(*rounds, strict=True))
-    low, high = map(peak_megabytes, jobs)
-    report(
-        f"{jobs[0]().n_groups:,} groups; {small:.3f} s, then {large / small:.1f}x; "
-        f"{low:,.0f} MB, then {high / low:.1f}x"
-    )
+        jobs.append(partial(sk.scott_knott, sk.Means(values, reps=1, mse=variance, df=2 * n)))
+    report(f"{jobs[0]().n_groups:,} groups; {growth(jobs)}")
+
+
+def test_an_n_log_n_sort(report):
+    """The control: the larger size leaves the processor's cache, which slows any method."""
+    report(growth([np.random.default_rng(0).normal(size=n).argsort for n in SIZES]))

@@ -24,7 +24,10 @@ def test_100_000_genotypes(side_by_side):
     trial = trials.complete_blocks(100_000, lost=0.05)
     side_by_side(
         lambda: sk.SK("y ~ block + gen", trial, which="gen").table,
-        {"groupby mean": lambda: trial.groupby("gen", observed=True)["y"].mean()},
+        {
+            "groupby mean": lambda: trial.groupby("gen", observed=True)["y"].mean(),
+            "the same, observed=False": lambda: trial.groupby("gen", observed=False)["y"].mean(),
+        },
         rounds=21,
     )
 

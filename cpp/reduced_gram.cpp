@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "sums.hpp"
+
 namespace scottknott {
 namespace {
 
@@ -16,8 +18,15 @@ double value_of(const ColumnBlock& block, std::size_t row) {
 
 void add_cross_products(const AbsorbedDesign& design, double* gram, Interrupt& interrupt) {
   for (std::size_t later = 0; later < design.blocks.size(); ++later) {
-    for (std::size_t earlier = 0; earlier <= later; ++earlier) {
-      const ColumnBlock &down = design.blocks[later], &across = design.blocks[earlier];
+    const ColumnBlock down = design.blocks[later];
+    std::vector<double> squares(design.columns - down.offset);
+    const auto square = [=](std::size_t row) { return value_of(down, row) * value_of(down, row); };
+    add_by_code(design.rows, down.codes, square, squares.data());
+    for (std::size_t i = 0; i < squares.size(); ++i) {
+      gram[(down.offset + i) * (design.columns + 1)] += squares[i];
+    }
+    for (std::size_t earlier = 0; earlier < later; ++earlier) {
+      const ColumnBlock across = design.blocks[earlier];
       for (std::size_t row = 0; row < design.rows; ++row) {
         gram[column_of(down, row) * design.columns + column_of(across, row)] +=
             value_of(down, row) * value_of(across, row);
@@ -144,12 +153,33 @@ void subtract_group_products(const AbsorbedDesign& design, double* gram, Interru
   dense.subtract(interrupt);
 }
 
+// With so few columns that a table of every group's sums is small, the rows need no sorting.
+void subtract_by_table(const AbsorbedDesign& design, double* gram, Interrupt& interrupt) {
+  const std::size_t columns = design.columns;
+  std::vector<double> table(design.group_count * columns);
+  for (const ColumnBlock block : design.blocks) {
+    for (std::size_t row = 0; row < design.rows; ++row) {
+      table[static_cast<std::size_t>(design.groups[row]) * columns + column_of(block, row)] +=
+          value_of(block, row);
+    }
+  }
+  for (std::size_t i = 0; i < columns; ++i) {
+    for (std::size_t j = 0; j <= i; ++j) {
+      gram[i * columns + j] -= sum_of(design.group_count, [&](std::size_t group) {
+        return design.weights[group] * table[group * columns + i] * table[group * columns + j];
+      });
+      interrupt.advance(design.group_count);
+    }
+  }
+}
+
 }  // namespace
 
 void add_reduced_gram(const AbsorbedDesign& design, double* gram, Interrupt& interrupt) {
   if (design.blocks.empty()) return;
   add_cross_products(design, gram, interrupt);
-  subtract_group_products(design, gram, interrupt);
+  const bool few = design.columns <= 6 && design.group_count * design.columns <= 2 * design.rows;
+  (few ? subtract_by_table : subtract_group_products)(design, gram, interrupt);
 }
 
 }  // namespace scottknott

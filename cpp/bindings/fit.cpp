@@ -8,6 +8,7 @@
 
 #include "absorbed.hpp"
 #include "bindings.hpp"
+#include "cells.hpp"
 #include "extent.hpp"
 #include "marginals.hpp"
 #include "reduced_gram.hpp"
@@ -81,6 +82,19 @@ py::tuple solve(const Array<std::int32_t>& groups, const Array<double>& weights,
   return py::make_tuple(coefficients, squares, residuals);
 }
 
+py::tuple tally_cells(const Array<std::int32_t>& codes, std::size_t count) {
+  require_indices("codes", codes, count);
+  Array<std::int64_t> sizes(static_cast<py::ssize_t>(count)), rows(static_cast<py::ssize_t>(count));
+  tally(codes.data(), extent(codes, 0), count, sizes.mutable_data(), rows.mutable_data());
+  return py::make_tuple(sizes, rows);
+}
+
+void renumber(py::array_t<std::int32_t, py::array::c_style> codes,
+              const Array<std::int64_t>& sizes) {
+  require_indices("codes", codes, extent(sizes, 0));
+  close_gaps(codes.mutable_data(), extent(codes, 0), sizes.data(), extent(sizes, 0));
+}
+
 py::tuple extents(const Array<double>& responses) {
   const std::size_t count = extent(responses, 0), rows = extent(responses, 1);
   Array<double> centres(responses.shape(0)), spreads(responses.shape(0));
@@ -130,6 +144,8 @@ Array<double> marginal_means(const Array<std::int32_t>& rows, const Array<std::i
 void bind_fit(py::module_& module) {
   module.def("reduced_gram", &reduced_gram);
   module.def("solve", &solve);
+  module.def("tally", &tally_cells);
+  module.def("close_gaps", &renumber, py::arg().noconvert(), py::arg());
   module.def("extents", &extents);
   module.def("marginal_means", &marginal_means);
 }

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,13 +25,27 @@ class Columns:
     """Numeric columns as arrays and the others as factors, with the data's row labels."""
 
     by_name: dict[str, Factor | NDArray[Any]]
-    index: pd.Index
+    all_labels: pd.Index
+    kept: Flags | slice = field(default_factory=lambda: slice(None))
     # Where the columns that a minus sign took out of the formula have gaps.
     removed_gaps: dict[str, Flags] = field(default_factory=dict)
 
+    @cached_property
+    def rows(self) -> int:
+        return (
+            len(self.all_labels)
+            if isinstance(self.kept, slice)
+            else int(np.count_nonzero(self.kept))
+        )
+
+    @property
+    def index(self) -> pd.Index:
+        """The row labels, which only residuals and messages need."""
+        return self.all_labels[self.kept]
+
     def complete(self) -> Flags:
         """The rows with no missing value."""
-        complete = np.ones(len(self.index), bool)
+        complete = np.ones(self.rows, bool)
         for column in self.by_name.values():
             if isinstance(column, Factor):
                 complete &= column.codes >= 0
@@ -38,13 +53,13 @@ class Columns:
                 complete &= ~np.isnan(column)
         return complete
 
-    def take(self, rows: Ints | slice, index: pd.Index | None = None) -> "Columns":
-        """Some rows, none of them incomplete. Their `index` may be known already."""
+    def take(self, rows: Flags | slice) -> "Columns":
+        """Some of the data's rows, none of them incomplete."""
         taken = {
             name: column.take(rows) if isinstance(column, Factor) else column[rows]
             for name, column in self.by_name.items()
         }
-        return Columns(taken, self.index[rows] if index is None else index)
+        return Columns(taken, self.index, rows)
 
     def part(self, rows: Ints) -> "Columns":
         """Some rows as they are, with their gaps and every level."""
@@ -55,7 +70,7 @@ class Columns:
             for name, column in self.by_name.items()
         }
         gaps = {name: missing[rows] for name, missing in self.removed_gaps.items()}
-        return Columns(parts, self.index[rows], gaps)
+        return Columns(parts, self.index[rows], removed_gaps=gaps)
 
     def array(self, name: str) -> NDArray[Any] | None:
         column = self.by_name.get(name)
@@ -65,8 +80,8 @@ class Columns:
         return column
 
     def evaluate(self, node: Node) -> NDArray[Any]:
-        values = Evaluator(self.array, len(self.index), len(self.index)).values(node)
-        if values.dtype.kind == "f":
+        values = Evaluator(self.array, self.rows, self.rows).values(node)
+        if values.dtype.kind == "f" and not np.isfinite(values).all():
             check_finite(str(node), values, self.index)
         return values
 

@@ -48,7 +48,7 @@ class Design:
 
     def __init__(self, formula: Formula, columns: Columns, as_factors: Collection[str]) -> None:
         self.formula, self.columns = formula, columns
-        self.rows = len(columns.index)
+        self.rows = columns.rows
         self.factors: dict[str, Factor] = {}
         self.covariates: dict[str, Floats] = {}
         self._cells: dict[frozenset[str], Cells] = {}

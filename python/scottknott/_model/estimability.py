@@ -20,7 +20,7 @@ def estimable_marginals(model: Model, comparison: Comparison) -> tuple[Marginals
     _check_own_labels(model, comparison, nesting)
     doubts = _undeclared_parents(model, comparison, nesting)
     cells = comparison.selected
-    marginals = Marginals.build(model.design, model.layout, nesting, comparison.cells.rows[cells])
+    marginals = Marginals.build(model.design, model.layout, nesting, comparison.cells, cells)
     estimable, leaks = marginals.estimability(model.solver)
     if estimable.all():
         return marginals, cells, doubts

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scottknott import _core
 from scottknott._arrays import Codes, Flags, Ints
 from scottknott._collation import sort_order
 from scottknott._errors import DataError, listing
@@ -22,15 +23,32 @@ class Cells:
         self.codes, self.count = codes, count
 
     @cached_property
-    def sizes(self) -> Ints:
-        return np.bincount(self.codes, minlength=self.count)
+    def _tally(self) -> tuple[Ints, Ints]:
+        return _core.tally(self.codes, self.count)
 
-    @cached_property
+    @property
+    def sizes(self) -> Ints:
+        return self._tally[0]
+
+    @property
     def rows(self) -> Ints:
         """One row from each cell."""
-        rows = np.empty(self.count, np.intp)
-        rows[self.codes] = np.arange(len(self.codes))
-        return rows
+        return self._tally[1]
+
+    def _close_gaps(self) -> Flags:
+        """Drop the empty cells of one that is still being made; return which cells were used."""
+        sizes, rows = self._tally
+        used: Flags = sizes > 0
+        if not used.all():
+            _core.close_gaps(self.codes, sizes)
+            self._tally, self.count = (sizes[used], rows[used]), int(used.sum())
+        return used
+
+    def codes_on(self, finer: "Cells") -> Codes:
+        """The cell that each of the finer cells lies in."""
+        if finer is self:
+            return np.arange(self.count, dtype=np.int32)
+        return self.codes.take(finer.rows) if self.count > 1 else np.zeros(finer.count, np.int32)
 
     def lies_within(self, other: "Cells") -> bool:
         """Whether each of these cells lies in a single cell of `other`."""
@@ -42,33 +60,36 @@ class Cells:
         parents = other.codes[self.rows[self.codes[:_GLANCE]]]
         if (parents != other.codes[:_GLANCE]).any():
             return False
-        return bool((other.codes[self.rows][self.codes] == other.codes).all())
+        return bool((other.codes_on(self)[self.codes] == other.codes).all())
 
 
 class Factor(Cells):
-    """Cells with labels. Until `take` has run, a level may be unused and -1 marks a gap."""
+    """Cells with labels.
+
+    Until `take` has run, a level may be unused, -1 marks a gap, and the codes may be narrow.
+    """
 
     def __init__(self, codes: Codes, levels: pd.Index) -> None:
         super().__init__(codes, len(levels))
         self.levels = levels
         self.unused: pd.Index | None = None
 
-    def take(self, rows: Flags | Ints | slice) -> "Factor":
+    def take(self, rows: Flags | slice) -> "Factor":
         """The factor on some rows, none of them missing, without the levels that they lack."""
-        taken = Factor(self.codes[rows], self.levels)
-        if taken.sizes.all():
-            return taken
-        used = taken.sizes > 0
-        compact = Factor(_renumbered(taken.codes, used), self.levels[used])
-        compact.sizes, compact.unused = taken.sizes[used], self.levels[~used]
-        return compact
+        taken = Factor(self.codes[rows].astype(np.int32, copy=isinstance(rows, slice)), self.levels)
+        used = taken._close_gaps()
+        if taken.count < self.count:
+            taken.levels, taken.unused = self.levels[used], self.levels[np.flatnonzero(~used)]
+        return taken
 
 
 def encode(values: Any, name: str) -> Factor:
     """A Categorical keeps its order, numbers sort as numbers, and text sorts as in R."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         categorical = values.array
-        return Factor(categorical.codes.astype(np.int32), _whole(categorical.categories))
+        return Factor(categorical.codes.copy(), _whole(categorical.categories))
+    if getattr(values.dtype, "storage", None) == "python":
+        values = np.asarray(values)  # pandas factorises its own text arrays at half this speed
     try:
         codes, distinct = pd.factorize(values)
     except TypeError:
@@ -88,10 +109,12 @@ def cross(factors: Sequence[Cells], rows: int) -> Cells:
     """The observed combinations, ordered by the first factor, then the second, and so on."""
     cells = factors[0] if factors else Cells(np.zeros(rows, np.int32), 1)
     for factor in factors[1:]:
-        combined = cells.codes.astype(np.int64) * factor.count + factor.codes
-        if cells.count * factor.count <= 8 * rows:
-            used = np.bincount(combined) > 0
-            cells = Cells(_renumbered(combined, used), int(used.sum()))
+        count = cells.count * factor.count
+        combined: Any = cells.codes.astype(np.int32 if count < 2**31 else np.int64) * factor.count
+        combined += factor.codes
+        if count <= min(4 * rows, 2**31 - 1):
+            cells = Cells(combined, count)
+            cells._close_gaps()
         else:
             distinct, codes = np.unique(combined, return_inverse=True)
             cells = Cells(codes.astype(np.int32), len(distinct))
@@ -104,13 +127,9 @@ def cell_labels(factors: Sequence[Factor], rows: Ints, separator: str) -> pd.Ind
     return pd.Index([separator.join(labels) for labels in zip(*parts, strict=True)])
 
 
-def _renumbered(codes: Ints, used: Flags) -> Codes:
-    return (np.cumsum(used, dtype=np.int32) - np.int32(1))[codes]
-
-
 def _label_order(levels: pd.Index, name: str) -> list[int]:
-    labels = levels.tolist()
-    if levels.inferred_type == "string":
+    labels = np.asarray(levels, dtype=object).tolist()
+    if set(map(type, labels)) == {str}:
         return sort_order(labels)
     if all(isinstance(value, numbers.Real) for value in labels):
         return sorted(range(len(labels)), key=labels.__getitem__)

@@ -14,6 +14,7 @@ from scipy.linalg import solve_triangular
 from scottknott import _core
 from scottknott._arrays import Codes, Flags, Floats, Ints
 from scottknott._model.design import Design, Term
+from scottknott._model.factors import Cells
 from scottknott._model.layout import Layout
 from scottknott._model.nesting import Nesting
 from scottknott._model.solver import Solver
@@ -43,10 +44,12 @@ class Marginals:
     sparse_term: Term | None
 
     @classmethod
-    def build(cls, design: Design, layout: Layout, nesting: Nesting, rows: Ints) -> "Marginals":
-        """One mean for the cell of the held factors on each of `rows`."""
+    def build(
+        cls, design: Design, layout: Layout, nesting: Nesting, targets: Cells, selected: Ints
+    ) -> "Marginals":
+        """One mean for each of the `selected` cells of `targets`."""
         share_rows, columns, weights, summands = [], [], [], []
-        complete = np.ones(len(rows), bool)
+        complete = np.ones(len(selected), bool)
         count, sparse_term = 0, None
         for block in layout.fixed:
             factors = design.grid_factors(block.term)
@@ -54,19 +57,18 @@ class Marginals:
                 design.cells(factors),
                 design.cells(nesting.held & nesting.closure(factors)),
             )
-            cell_keys, mean_keys = keys.codes[cells.rows], keys.codes[rows]
+            cell_keys, mean_keys = keys.codes_on(cells), keys.codes_on(targets)[selected]
             weight = nesting.weights(factors, cells.rows)
-            if keys is not cells:
-                complete &= (np.bincount(cell_keys, weight) > 1 - 1e-9)[mean_keys]
-            elif weight.min() < 1:
-                complete &= (weight > 1 - 1e-9)[mean_keys]
+            whole = (weight if keys is cells else np.bincount(cell_keys, weight)) > 1 - 1e-9
+            if not whole.all():
+                complete &= whole[mean_keys]
             if sparse_term is None and not complete.all():
                 sparse_term = block.term
             if block.values is not None:
                 reference = design.reference_multipliers(block.term, cells.rows)[block.multiplier]
                 weight *= np.asarray(reference) - block.shift
             share_rows.append(cell_keys + np.int32(count))
-            columns.append(block.cells.codes[cells.rows] + np.int32(layout.span(block).start))
+            columns.append(block.cells.codes_on(cells) + np.int32(layout.span(block).start))
             weights.append(weight)
             summands.append(mean_keys + np.int32(count))
             count += keys.count

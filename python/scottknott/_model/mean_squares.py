@@ -66,8 +66,8 @@ class ErrorSquares:
                         int(row),
                         (
                             f"As in R, the mean square of {term.name!r} is sequential, and here it "
-                            "includes effects of terms that enter the model after it. With the term in "
-                            'Error(), error="auto" leaves them out.'
+                            "includes effects of terms that enter the model after it. With the "
+                            'term in Error(), error="auto" leaves them out.'
                         ),
                     )
 

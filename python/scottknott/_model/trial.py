@@ -6,7 +6,7 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from scottknott._arrays import Flags, Floats, Ints
+from scottknott._arrays import Flags, Floats
 from scottknott._errors import DataError, FormulaError, listing
 from scottknott._formula.terms import Formula
 from scottknott._model.columns import (
@@ -29,7 +29,6 @@ class Plots:
 
     every: Columns
     used: Columns
-    rows: Ints | slice
     doubts: list[str]
 
     @classmethod
@@ -47,12 +46,12 @@ class Plots:
                 f"No row is complete: each of the {len(complete):,} rows lacks the response or one "
                 f"of {listing([*predictors.by_name, *culprits])}."
             )
-        rows = slice(None) if complete.all() else np.flatnonzero(complete)
-        return cls(predictors, predictors.take(rows), rows, [doubt] if culprits else [])
+        rows = slice(None) if complete.all() else complete
+        return cls(predictors, predictors.take(rows), [doubt] if culprits else [])
 
     @property
     def dropped(self) -> int:
-        return len(self.every.index) - len(self.used.index)
+        return self.every.rows - self.used.rows
 
     def lost_levels(self, key: str, factor: Factor) -> list[object]:
         """Levels that lost every plot."""
@@ -60,8 +59,8 @@ class Plots:
         if not self.dropped or column is None:
             return []
         if isinstance(column, Factor):
-            return [] if factor.unused is None else list(factor.unused)
-        lost = np.delete(column, self.rows)
+            return [] if factor.unused is None else factor.unused.tolist()
+        lost = np.delete(column, self.used.kept)
         lost = np.setdiff1d(lost[~np.isnan(lost)], factor.levels)
         return [f"{level:.15g}" for level in lost]
 
@@ -70,7 +69,9 @@ def read_predictors(formula: Formula, data: pd.DataFrame) -> Columns:
     series = series_read_by(formula.variables.values(), data)
     removed = series_read_by(formula.removed.values(), data)
     gaps = {name: column.isna().to_numpy() for name, column in removed.items()}
-    return Columns({name: read_predictor(name, s) for name, s in series.items()}, data.index, gaps)
+    return Columns(
+        {name: read_predictor(name, s) for name, s in series.items()}, data.index, removed_gaps=gaps
+    )
 
 
 def read_trial(formula: Formula, data: pd.DataFrame) -> tuple[Plots, Responses]:
@@ -82,7 +83,7 @@ def read_trial(formula: Formula, data: pd.DataFrame) -> tuple[Plots, Responses]:
     series = series_read_by([formula.response], data)
     measured = Columns({name: read_response(name, s) for name, s in series.items()}, data.index)
     plots = Plots.where(read_predictors(formula, data), measured.complete())
-    measured = measured.take(plots.rows, plots.used.index)
+    measured = measured.take(plots.used.kept)
     values: Floats = measured.evaluate(formula.response).astype(float, copy=False)
     if values.ndim > 1:
         raise FormulaError(f"The response {formula.response} must be a single column.")

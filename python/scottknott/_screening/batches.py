@@ -102,7 +102,7 @@ class Screening:
 
     def _group(self, batch: Batch) -> Grouped:
         estimator, model = batch.estimator, batch.estimator.model
-        responses = Responses.of(np.ascontiguousarray(batch.values[:, model.plots.rows]))
+        responses = Responses.of(np.ascontiguousarray(batch.values[:, model.plots.used.kept]))
         for at in np.flatnonzero(~in_range(responses)):
             name = self._plan.traits[batch.traits[at]]
             refuse_response(str(name), responses.values[at], model.plots.used.index)
