@@ -32,6 +32,11 @@ def check_integer(name: str, value: Any, low: int, high: int | None = None) -> i
     return int(value)
 
 
+def check_seed(seed: int | None) -> int:
+    """None is a fixed seed, so that a published result can be had again."""
+    return 0 if seed is None else check_integer("seed", seed, 0, 2**64 - 1)
+
+
 def check_non_negative(name: str, value: Any, *, infinite: bool = False) -> float:
     if not is_number(value) or not value >= 0 or (math.isinf(value) and not infinite):
         kind = "number" if infinite else "finite number"

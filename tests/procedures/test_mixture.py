@@ -169,6 +169,11 @@ def test_bootstrap_is_the_same_on_any_number_of_threads():
     assert one.min() >= 0
 
 
+def test_the_default_seed_is_fixed():
+    first, second = (sk.mixture_test(CLOVER, 1, n_boot=9).bootstrap for _ in range(2))
+    assert np.array_equal(first, second)
+
+
 @pytest.mark.parametrize("df", [0, 3, math.inf])
 def test_bootstrap_has_the_null_distribution(df):
     # With one component the statistic is free of the parameters, so fresh data are a reference.

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from scottknott._arrays import Codes, Floats
-from scottknott._checks import check_integer
+from scottknott._checks import check_integer, check_seed
 from scottknott._errors import DesignError, warn
 from scottknott._means.means import Means
 from scottknott._parallel import map_in_order, progress_bar, thread_count
@@ -39,7 +39,7 @@ def mixture(
     n_starts : int
         The number of random starts, on top of the others.
     seed : int, optional
-        Seeds the random starts. Without it they are the same in every call.
+        Seeds the random starts. The default is a fixed seed.
 
     References
     ----------
@@ -54,7 +54,7 @@ def mixture(
     """
     means = check_means(means, "mixture")
     g = check_integer("g", g, 1, min(len(means), _MAX_COMPONENTS))
-    draws = _start_draws(g, n_starts, seed)
+    draws = _start_draws(g, n_starts, check_seed(seed))
     order, ranked, scaled = _prepared(means, g)
     return _result(means, order, ranked, scaled, scaled.fit(draws)[-1], g)
 
@@ -84,7 +84,7 @@ def mixture_test(
     n_starts : int
         As in `mixture`.
     seed : int, optional
-        Makes the p-value repeatable, on any number of threads.
+        The default is a fixed seed. The p-value does not depend on `n_jobs`.
     n_jobs : int, optional
         Threads; the default is one for each processor.
     progress : bool, optional
@@ -103,15 +103,15 @@ def mixture_test(
     means = check_means(means, "mixture_test")
     g = check_integer("g", g, 1, min(len(means), _MAX_COMPONENTS) - 1)
     n_boot = check_integer("n_boot", n_boot, 1, _MAX_BOOT)
+    seed = check_seed(seed)
     draws = _start_draws(g + 1, n_starts, seed)
     threads = thread_count(n_jobs)
     order, ranked, scaled = _prepared(means, g + 1)
 
     null, alternative = scaled.fit(draws)[-2:]
-    entropy = np.random.SeedSequence(None if seed is None else int(seed)).entropy
 
     def resample(numbers: range) -> list[float]:
-        streams = (np.random.SeedSequence(entropy, spawn_key=(number,)) for number in numbers)
+        streams = (np.random.SeedSequence(seed, spawn_key=(number,)) for number in numbers)
         samples = (_sample(scaled, null, np.random.default_rng(stream)) for stream in streams)
         return [_statistic(*sample.fit(draws)[-2:]) for sample in samples]
 
@@ -130,10 +130,9 @@ def mixture_test(
     )
 
 
-def _start_draws(components: int, n_starts: int, seed: int | None) -> Floats:
+def _start_draws(components: int, n_starts: int, seed: int) -> Floats:
     """A row for each component, so that a fit's starts do not depend on the fits that follow."""
     n_starts = check_integer("n_starts", n_starts, 0, _MAX_STARTS)
-    seed = 0 if seed is None else check_integer("seed", seed, 0)
     return np.random.default_rng(seed).random((components, n_starts))
 
 

@@ -8,7 +8,13 @@ from scipy import special
 
 from scottknott import _core
 from scottknott._arrays import Floats, Ints
-from scottknott._checks import check_choice, check_integer, check_non_negative, check_sig_level
+from scottknott._checks import (
+    check_choice,
+    check_integer,
+    check_non_negative,
+    check_seed,
+    check_sig_level,
+)
 from scottknott._errors import warn
 from scottknott._procedures.null_odds import odds_table
 from scottknott._results.scott_knott import NullDistribution
@@ -102,11 +108,6 @@ class ExactNull:
                 f"of {count:,} means is split. Use a larger sig_level."
             )
         return self._bound(count) * (1 + _ROUNDING)
-
-
-def check_seed(seed: int | None) -> int:
-    """None is a fixed seed, so that a published result can be had again."""
-    return 0 if seed is None else check_integer("seed", seed, 0, 2**64 - 1)
 
 
 def null_distribution(null: str, df: float, sig_level: float, seed: int | None) -> NullDistribution:

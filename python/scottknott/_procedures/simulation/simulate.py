@@ -11,6 +11,7 @@ from scottknott._checks import (
     check_choice,
     check_integer,
     check_non_negative,
+    check_seed,
     check_sig_level,
     is_number,
 )
@@ -18,7 +19,6 @@ from scottknott._errors import ArgumentError, DesignError, listing
 from scottknott._means.means import Means
 from scottknott._parallel import map_in_order, progress_bar, thread_count
 from scottknott._procedures.evidence import check_size
-from scottknott._procedures.null import check_seed
 from scottknott._procedures.pair_tests import PAIR_TESTS
 from scottknott._procedures.simulation.experiments import Design, error_sampler
 from scottknott._procedures.simulation.verdicts import (
