@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import scottknott as sk
-from scottknott._output.xtable import render_frame
+from scottknott._output.xtable import XTable
 
 
 def grouped(values):
@@ -113,7 +113,7 @@ def test_any_frame():
     index = pd.MultiIndex.from_tuples([("x", 1), ("y", 2)], names=["site", "year"])
     columns = {"p": [0.00123, np.nan], "z": [-0.001, 2], "cell": ["12.30 aB", None], "ok": True}
     frame = pd.DataFrame(columns, index=index)
-    assert render_frame(frame, "markdown", digits={"p": 4}, NA_string="NA").splitlines() == [
+    assert XTable(frame, digits={"p": 4}, NA_string="NA").to_markdown().splitlines() == [
         "| site | year |      p |    z | cell     | ok   |",
         "| :--- | :--- | -----: | ---: | :------- | :--- |",
         "| x    | 1    | 0.0012 | 0.00 | 12.30 aB | True |",
@@ -123,8 +123,8 @@ def test_any_frame():
 
 def test_two_way_and_empty_frames():
     cells = pd.DataFrame([["1 aA"]], pd.Index(["p1"], name="P"), pd.Index(["n1"], name="N"))
-    assert "P / N & n1" in render_frame(cells, "latex")
-    assert render_frame(pd.DataFrame({"a": []}), "markdown") == "|   a |\n| --: |\n"
+    assert "P / N & n1" in XTable(cells).to_latex()
+    assert XTable(pd.DataFrame({"a": []})).to_markdown() == "|   a |\n| --: |\n"
 
 
 def test_digits_reach_the_cells_of_a_two_way_table():

@@ -60,7 +60,7 @@ def analyse(
             for method in arguments.method
         }
         result = SideBySide(results) if len(results) > 1 else results[arguments.method[0]]
-    return Analysis(fit, data, factors, result, subset, arguments.round)
+    return Analysis(fit, factors, result, subset, arguments.round)
 
 
 def needless_notes(analysis: Analysis, plan: Plan) -> set[str]:

@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 
 from scottknott._output.cells import Cells
+from scottknott._output.text_table import printable
 
 _SIDES = {"l": "left", "c": "center", "r": "right"}
-_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 # An underscore between letters or digits is never emphasis.
 _MARKDOWN_SIGNS = re.compile(r"[\\`*\[\]<>|~&$^]|(?<![^\W_])_|_(?![^\W_])")
 _BLOCK_SIGN = re.compile(r"^(\d+(?=[.)])|(?=[-+#=:]))")
@@ -59,11 +59,11 @@ def markdown_table(cells: Cells, caption: str | None, notes: Sequence[str]) -> s
 
 
 def _html_text(text: str) -> str:
-    return html.escape(_CONTROLS.sub(" ", text))
+    return html.escape(printable(text))
 
 
 def _markdown_text(text: str) -> str:
-    return _MARKDOWN_SIGNS.sub(r"\\\g<0>", _CONTROLS.sub(" ", text))
+    return _MARKDOWN_SIGNS.sub(r"\\\g<0>", printable(text))
 
 
 def _markdown_paragraph(text: str) -> str:

@@ -98,11 +98,6 @@ class XTable(Frozen):
         return self.to_html()
 
 
-def render_frame(frame: pd.DataFrame, type: str, **options: Any) -> str:
-    """Any DataFrame as text of one of the `TYPES`; the options are those of `XTable`."""
-    return str(XTable(frame, type=type, **options))
-
-
 def result_table(result: Result, /, **options: Any) -> XTable:
     """A result's table, with the lines that say how it was made as notes."""
     options = undotted(options, _OPTIONS, "xtable")

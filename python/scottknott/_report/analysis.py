@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from scottknott._means.means import Means
 from scottknott._model.fit import Fit
@@ -24,7 +23,6 @@ class Analysis:
     """One response in one `subset` of the rows. What only some formats show is made on request."""
 
     fit: Fit
-    data: pd.DataFrame
     # The factors whose levels, or cells, are compared.
     factors: list[str]
     result: Letters
