@@ -57,6 +57,8 @@ COMMAND = [sys.executable, "-m", "scottknott"]
         ("trial.csv 'yield ~ height + gen' --which gen", 1, "--covariate height"),
         ("trial.csv 'yield ~ gen' --by block", 1, "no residual degrees of freedom"),
         ("trial.csv --response yield --treatment gen --block gen", 1, "both --block and"),
+        ("trial.csv 'yield ~ gen' --which gen:gen", 1, "--which gen:gen names"),
+        ("trial.csv 'yield ~ gen + (1|block)' --which block", 1, "--which block: "),
         ("trail.csv 'yield ~ gen'", 1, "Did you mean 'trial.csv'?"),
         (". 'yield ~ gen'", 1, "folder"),
     ],

@@ -83,6 +83,15 @@ def subsets(frame: pd.DataFrame, by: list[str]) -> Iterator[tuple[dict[str, str]
         yield dict(zip(by, labels, strict=True)), pd.DataFrame(trimmed, index=rows.index)
 
 
+def blank_labels(frame: pd.DataFrame, plan: Plan) -> list[str]:
+    """Name each factor that is mostly blank, as when a label is typed once above its plots."""
+    return [
+        f"Column {name!r} has no label in {blanks:,} of the {len(frame):,} rows; give each its own."
+        for name in plan.factors
+        if 2 * (blanks := int(frame[name].isna().sum())) >= len(frame)
+    ]
+
+
 def doubts_about_factors(frame: pd.DataFrame, plan: Plan) -> list[str]:
     """Name each factor that looks like a measurement: many numbers, some in one row only."""
     doubts = []

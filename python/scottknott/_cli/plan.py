@@ -1,6 +1,8 @@
 """Works out, from the arguments and the file's header, the models to fit and their columns."""
 
 import argparse
+import re
+import shlex
 import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -96,10 +98,18 @@ def make_plan(arguments: argparse.Namespace, table: Table) -> Plan:
     by, covariates = header.listed(arguments.by), header.listed(arguments.covariate)
     responses: list[Node] = list(map(Name, header.listed(arguments.response)))
     treatments = header.listed(arguments.treatment)
+    if arguments.wide and treatments and header.has(treatments[0]):
+        name = quoted_name(header.column(treatments[0]))
+        raise ArgumentError(
+            f"With --wide, --treatment names what the columns stand for, but {treatments[0]!r} is "
+            "a column itself. If it holds the treatments, and each block has a column, use "
+            f"{shlex.quote(f'y ~ block + {name}')} --which {shlex.quote(name)} instead."
+        )
     if arguments.formula is None:
         treatments = treatments or ([_WIDE_TREATMENT] if arguments.wide else [])
         terms = _terms(header.listed(arguments.block), covariates, treatments, header)
     else:
+        _check_backticks(arguments.formula, header)
         responses, terms = _sides(arguments.formula, responses)
     responses = responses or ([Name(_WIDE_RESPONSE)] if arguments.wide else [])
     if not responses:
@@ -135,6 +145,16 @@ def _terms(blocks: list[str], covariates: list[str], treatments: list[str], head
     _check_roles({"--block": blocks, "--covariate": covariates, "--treatment": treatments}, header)
     crossed = "*".join(map(quoted_name, treatments))
     return " + ".join([*map(quoted_name, (*blocks, *covariates)), crossed])
+
+
+def _check_backticks(formula: str, header: _Header) -> None:
+    """A response such as Yield (kg/ha) would be read as a function of the columns kg and ha."""
+    left = formula.partition("~")[0].strip()
+    if "(" in left and header.has(left) and not any(map(header.has, re.findall(r"\w+", left))):
+        raise FormulaError(
+            f"In a formula, write the column {left!r} in backticks, as {quoted_name(left)}, or "
+            f"leave it out and use --response {shlex.quote(left)}."
+        )
 
 
 def _sides(text: str, responses: list[Node]) -> tuple[list[Node], str]:
@@ -254,7 +274,7 @@ def _stacked(candidates: list[str], header: _Header) -> str:
     if len(candidates) != 1:
         raise ArgumentError(
             "With --wide, exactly one term of the formula must be a new name, which stands for "
-            f"the treatments; found {listing(candidates) or 'none'}. The file's columns are "
+            f"the columns; found {listing(candidates) or 'none'}. The file's columns are "
             f"{listing(header.names)}."
         )
     return candidates[0]

@@ -10,7 +10,13 @@ from collections.abc import Iterator
 from scottknott._cli import terminal
 from scottknott._cli.analyse import analyse, needless_notes
 from scottknott._cli.arguments import STANDARD_INPUT
-from scottknott._cli.data import doubts_about_factors, open_file, read_columns, subsets
+from scottknott._cli.data import (
+    blank_labels,
+    doubts_about_factors,
+    open_file,
+    read_columns,
+    subsets,
+)
 from scottknott._cli.destinations import destinations
 from scottknott._cli.plan import make_plan
 from scottknott._errors import DesignError, LimitError, ScottKnottError, ScottKnottWarning
@@ -63,7 +69,8 @@ def _analyse_all(arguments: argparse.Namespace) -> Report:
                 with _collected_notes() as notes:
                     analysis = analyse(arguments, plan, response, rows, subset)
             except ScottKnottError as error:
-                causes = doubts if isinstance(error, DesignError | LimitError) else []
+                explained = isinstance(error, DesignError | LimitError)
+                causes = [*doubts, *blank_labels(rows, plan)] if explained else []
                 failures.append((title, " ".join([str(error), *causes])))
             else:
                 analyses.append(analysis)

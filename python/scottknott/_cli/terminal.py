@@ -13,11 +13,13 @@ from scottknott._output.text_table import printable
 _KEYWORD = re.compile(
     r"""\b(which|error|fl1|fl2|control|method|null|seed)=(?:'([^']*)'|"([^"]*)"|(-?\d+))"""
 )
+_FACTOR_LIST = re.compile(r"\bwhich=\[('[^']*'(?:, '[^']*')*)\]")
 _PHRASES = {
     "adjusted=False": "--plain",
     "adjusted=True": "--adjusted",
     "sig_level=": "--sig-level ",
     "a larger sig_level": "a larger --sig-level",
+    "factors in which;": "factors in --which;",
     "with fl1 for": "with --fl1 for",
     "make it random with lmer": "make it random, as in (1|A:B)",
     "scott_knott and fisher can": "--method scott_knott can",
@@ -30,6 +32,7 @@ def with_flags(message: str) -> str:
     """Respell the Python arguments in a message of the library as options of the command."""
     for python, command in _PHRASES.items():
         message = message.replace(python, command)
+    message = _FACTOR_LIST.sub(lambda match: "which=" + match[1].replace("', '", ":"), message)
     return _KEYWORD.sub(
         lambda match: f"--{match[1]} {shlex.quote(match[2] or match[3] or match[4] or '')}", message
     )

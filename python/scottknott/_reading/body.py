@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from scottknott._arrays import Flags, Ints
+from scottknott._arrays import Flags
 from scottknott._errors import DataError, warn
 from scottknott._reading.grid import Column, Grid, cite_rows, shown
 from scottknott._reading.header import Header
 from scottknott._reading.options import Options
+from scottknott._reading.subtotals import sums_up
 from scottknott._reading.vocabulary import LOST_PLOT_MARKS, STATISTIC, TOTAL_OR_MEAN, UNIT
 
 _FOOTER_ROWS = 30
@@ -116,16 +117,8 @@ def _summarises(grid: Grid, plots: Flags, end: int, row: int) -> bool:
         if column.codes[row] == 0 and column.codes[above].all():
             return True
         if column.is_numeral[column.codes[row]]:
-            agreeing.append(any(_is_sum_or_mean(column, above, row, mark) for mark in ".,"))
+            agreeing.append(sums_up(column, above, row))
     return bool(agreeing) and sum(agreeing) >= len(agreeing) / 2
-
-
-def _is_sum_or_mean(column: Column, above: Ints, row: int, mark: str) -> bool:
-    values = column.reading(mark).values[column.codes[above]]
-    with np.errstate(all="ignore"):
-        total = np.array([np.nansum(values)])
-    count = np.sum(~np.isnan(values), dtype=float, keepdims=True)
-    return bool(column.is_sum_or_mean(column.codes[[row]], total, count, mark)[0])
 
 
 def _check_field_counts(grid: Grid, header: Header, plots: Flags, options: Options) -> None:

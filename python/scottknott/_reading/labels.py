@@ -11,7 +11,8 @@ from scottknott._collation import sort_order
 from scottknott._errors import listing, warn
 from scottknott._reading.grid import Column, cite_rows
 from scottknott._reading.options import Options
-from scottknott._reading.vocabulary import LOST_PLOT_MARKS, NEVER_LABELS, TOTAL, fold
+from scottknott._reading.subtotals import doubt_labels
+from scottknott._reading.vocabulary import LOST_PLOT_MARKS, NEVER_LABELS, fold
 
 # A no-break space looks like any other, and arrives unseen with pasted text.
 _PLAIN_SPACES = str.maketrans("\u00a0\u2007\u202f", "   ")
@@ -61,16 +62,16 @@ def as_categorical(texts: list[str], subject: str) -> pd.Categorical:
 def _absent_labels(column: Column, options: Options) -> list[int]:
     """The codes that stand for no label. Doubtful ones stay labels, with a warning."""
     declared = NEVER_LABELS | {fold(mark) for mark in options.missing}
-    absent, doubtful, totals = [], [], []
-    for code, text in column.words(with_digits=bool(options.missing)).items():
+    absent, doubtful = [], []
+    words = column.words(with_digits=bool(options.missing))
+    for code, text in words.items():
         folded = fold(text)
         if folded in declared or (text == "NA" and _is_r_missing(column, code)):
             absent.append(code)
-        elif folded in LOST_PLOT_MARKS:
-            if text != "NA" or column.quoted is None or not column.quoted[code]:
-                doubtful.append(code)
-        elif TOTAL.fullmatch(text):
-            totals.append(code)
+        elif folded in LOST_PLOT_MARKS and not (
+            text == "NA" and column.quoted is not None and column.quoted[code]
+        ):
+            doubtful.append(code)
     if doubtful:
         cells = column.marking(doubtful)
         text = column.text(column.first(cells))
@@ -78,11 +79,7 @@ def _absent_labels(column: Column, options: Options) -> list[int]:
             f"{column.cite(cells)}, which was kept as a label. If it means that the label is "
             f"unknown, use {options.spell('missing', text)}."
         )
-    if totals:
-        warn(
-            f"{column.cite(column.marking(totals))}, which was kept as a label. If that row sums "
-            "up others, delete it."
-        )
+    doubt_labels(column, {code: words[code] for code in words.keys() - absent})
     return absent
 
 

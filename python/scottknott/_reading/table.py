@@ -19,6 +19,7 @@ from scottknott._reading.numbers import Numbers, marks_shown
 from scottknott._reading.options import Options
 from scottknott._reading.roles import Role, guess_role, is_evenly_replicated
 from scottknott._reading.source import Source, load
+from scottknott._reading.subtotals import doubt_unread
 from scottknott._reading.vocabulary import fold, tidy
 from scottknott._reading.workbook import is_workbook, read_workbook
 
@@ -37,7 +38,8 @@ def open_table(source: Source, options: Options) -> "Table":
     else:
         grid = read_delimited(to_utf8(data, name, options), name, options)
     if not len(grid.rows):
-        raise DataError(f"{name} is empty.")
+        sheet = "" if options.sheet is None else f"Sheet {options.sheet!r} of "
+        raise DataError(f"{sheet}{name} is empty.")
     return Table(grid, name, options)
 
 
@@ -97,6 +99,8 @@ class Table:
             values[index] = read_labels(
                 self.columns[index], self.options, required=index in labelled
             )
+        for index in sorted(self.columns.keys() - names.keys()):
+            doubt_unread(self.columns[index], [self.columns[at] for at in numbers])
         return pd.DataFrame(
             {names[index]: values[index] for index in sorted(names)},
             index=pd.Index(self.rows.astype(np.int64), name=INDEX_NAME),

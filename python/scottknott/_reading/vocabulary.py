@@ -9,12 +9,20 @@ LOST_PLOT_MARKS = NEVER_LABELS | {"na", "n/a", "n.a.", "nan", "null", ".", "*", 
 
 _TOTALS = "sub-?total|totals?|totais|totale[sn]?|sum|soma|suma|somme|summe|gesamt"
 _MEANS = "means?|averages?|avg|promedio|moyenne|mittelwert"
-# "Media" is also a level between low and high, so it counts only in a row or column of its own.
-_STATISTICS = r"m[eé]dias?|mittel|min|max|median|sd|se|sem|cv|lsd|dms|dp|desvio(.padr[aã]o)?|n"
+# These are also the level between two of the `GRADE`s.
+_MIDDLES = "m[eé]dias?|mittel"
+_STATISTICS = r"min|max|median|sd|se|sem|cv|lsd|dms|dp|desvio(.padr[aã]o)?|n"
 _QUALIFIED = r"((grand|overall|general) )?({})( (geral|gerais|general|g[eé]n[eé]rale?))?[ .:(%)]*"
 TOTAL = re.compile(_QUALIFIED.format(f"{_TOTALS}|{_MEANS}"), re.IGNORECASE)
-TOTAL_OR_MEAN = re.compile(_QUALIFIED.format(f"{_TOTALS}|{_MEANS}|m[eé]dias?"), re.IGNORECASE)
-STATISTIC = re.compile(_QUALIFIED.format(f"{_TOTALS}|{_MEANS}|{_STATISTICS}"), re.IGNORECASE)
+TOTAL_OR_MEAN = re.compile(_QUALIFIED.format(f"{_TOTALS}|{_MEANS}|{_MIDDLES}"), re.IGNORECASE)
+STATISTIC = re.compile(
+    _QUALIFIED.format(f"{_TOTALS}|{_MEANS}|{_MIDDLES}|{_STATISTICS}"), re.IGNORECASE
+)
+GRADE = re.compile(
+    "alta|baixa|baja|grande|peque[nñ]a|fina|grossa|gruesa|leve|pesada|curta|longa|precoce|tard[ií]a"
+    "|hoch|niedrig|gering|stark|schwach|groß|klein|früh|spät",
+    re.IGNORECASE,
+)
 
 # As in (days), kg/ha or cm; a bare g or t is as often the name of a column.
 UNIT = re.compile(

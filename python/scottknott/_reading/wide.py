@@ -9,7 +9,7 @@ import pandas as pd
 from scottknott._errors import DataError, listing, warn
 from scottknott._reading.labels import as_categorical, read_labels
 from scottknott._reading.table import INDEX_NAME, Table
-from scottknott._reading.vocabulary import IDENTIFIER, TOTAL_OR_MEAN
+from scottknott._reading.vocabulary import IDENTIFIER, TOTAL, TOTAL_OR_MEAN
 
 
 def stack(
@@ -39,6 +39,11 @@ def stack(
         elif TOTAL_OR_MEAN.fullmatch(column.name) and _sums_up(table, index, treatments):
             warn(f"Left out column {column.name!r}, which sums up the treatments before it.")
         else:
+            if TOTAL.fullmatch(column.name):
+                warn(
+                    f"Column {column.name!r} was kept as a treatment. If it sums up others, "
+                    "delete it."
+                )
             treatments.append(index)
     if not treatments:
         raise DataError(f"No column holds a treatment's numbers: {listing(table.names)}.")

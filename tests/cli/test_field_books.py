@@ -1,0 +1,70 @@
+"""Tables as they are laid out by hand, with their summaries among the plots."""
+
+from pathlib import Path
+
+import pytest
+
+BLOCKS = "Wdh;A;B\nI;4,0;7,0\nII;5,0;9,0\nIII;6,0;8,0\n"
+BY_ROW = "Gen;I;II;III\nA;4,0;5,0;6,0\nB;7,0;9,0;8,0\n"
+SUBTOTALS = "gen,rep,y\nA,1,4.0\nA,2,5.0\nA,3,6.0\n{},5.0\nB,1,7.0\nB,2,9.0\nB,3,8.0\n"
+LONG = "--response y --treatment gen"
+
+
+@pytest.fixture
+def analyse(run):
+    def command(text, line):
+        Path("book.csv").write_text(text, encoding="utf-8")
+        return run(f"book.csv {line} --format csv")
+
+    return command
+
+
+def assert_plots_alone(outcome):
+    assert outcome.table["mean"].tolist() == pytest.approx([8, 5])
+    assert outcome.table["reps"].tolist() == [3, 3]
+
+
+@pytest.mark.parametrize("word", ["Mittel", "Média", "Moyenne"])
+def test_a_last_row_of_means_is_no_block(analyse, word):
+    outcome = analyse(f"{BLOCKS}{word};5,0;8,0\n", "--wide --block wdh")
+    assert_plots_alone(outcome)
+    assert "Left out row 5" in outcome.err
+
+
+@pytest.mark.parametrize("word", ["CV (%)", "Média"])
+def test_a_last_row_that_may_be_a_summary_is_named(analyse, word):
+    outcome = analyse(f"{BLOCKS}{word};20,0;12,5\n", "--wide --block wdh")
+    assert f"Row 5, column 'Wdh' reads {word!r}" in outcome.err
+
+
+@pytest.mark.parametrize("labels", ["Média,", "Mittel,", "Total,", "A,Média", "A,mean"])
+def test_a_subtotal_is_named_whichever_column_marks_it(analyse, labels):
+    assert "Row 5, column" in analyse(SUBTOTALS.format(labels), LONG).err
+
+
+def test_a_middle_level_and_a_remark_are_no_subtotals(analyse):
+    rows = "baixa,1.0,\nbaixa,2.0,\nmédia,7.0,total\nmédia,8.0,\nalta,9.0,\nalta,9.5,\n"
+    outcome = analyse(f"gen,y,lodging\n{rows}", LONG)
+    assert (outcome.table["gen"].tolist(), outcome.err) == (["alta", "média", "baixa"], "")
+
+
+def test_a_total_column_that_does_not_add_up_is_named(analyse):
+    text = "block,A,B,Total\nI,4,7,30\nII,5,9,31\nIII,6,8,35\n"
+    assert "Column 'Total' was kept" in analyse(text, "--wide --block block").err
+
+
+def test_treatments_in_rows(analyse):
+    advice = "'y ~ block + Gen' --which Gen"
+    assert advice in analyse(BY_ROW, "--wide --treatment gen").mistake()
+    assert_plots_alone(analyse(BY_ROW, f"--wide {advice}"))
+
+
+def test_labels_typed_once_are_given_as_the_cause(analyse):
+    outcome = analyse("gen,y\nA,4\n,5\n,6\nB,7\n,9\n,8\n", LONG)
+    assert "'gen' has no label in 4 of the 6 rows" in outcome.mistake()
+
+
+def test_a_response_with_its_unit_needs_backticks(analyse):
+    text = "gen,Peso (g)\nA,4\nA,5\nA,6\nB,7\nB,9\nB,8\n"
+    assert "`Peso (g)`" in analyse(text, "'Peso (g) ~ gen'").mistake()
+    assert_plots_alone(analyse(text, "'`Peso (g)` ~ gen'"))
