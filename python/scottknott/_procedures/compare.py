@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scottknott._checks import check_choice, check_sig_level
-from scottknott._errors import ArgumentError, DesignError, listing
+from scottknott._checks import check_sig_level
+from scottknott._errors import ArgumentError, DesignError
 from scottknott._means.means import Means
 from scottknott._means.samples import long_means, wide_means
-from scottknott._procedures.evidence import check_control, check_size, comparison
+from scottknott._procedures.evidence import comparison
+from scottknott._procedures.inputs import check_control, check_methods, check_size
 from scottknott._procedures.pair_tests import PAIR_TESTS, PairTest
+from scottknott._procedures.paired import is_paired
 from scottknott._procedures.scott_knott import scott_knott
 from scottknott._results.comparison import SideBySide
 from scottknott._results.ranked import RankedMeans
@@ -72,7 +74,7 @@ def compare(
     >>> compare(means, method=["scott_knott", "tukey"]).table.columns.tolist()
     ['mean', 'reps', 'scott_knott', 'tukey']
     """
-    methods = _checked_methods(method)
+    methods = check_methods("method", method, METHODS)
     sig_level = check_sig_level(sig_level)
     of_fit = {"fl1": fl1, "fl2": fl2, "error": error, "adjusted": adjusted}
     means = _means_of(data, which, response, _given(of_fit))
@@ -92,13 +94,6 @@ def compare(
 @functools.lru_cache(maxsize=64)
 def _pair_test(method: str, count: int, df: float, sig_level: float) -> PairTest:
     return PAIR_TESTS[method](count, df, sig_level)
-
-
-def _checked_methods(method: Any) -> list[str]:
-    names = list(method) if isinstance(method, list | tuple) else [method]
-    if not names:
-        raise ArgumentError(f"method is empty; choose from {listing(METHODS)}.")
-    return list(dict.fromkeys(check_choice("method", name, METHODS) for name in names))
 
 
 def _check_comparable(means: Means) -> None:
@@ -128,6 +123,11 @@ def _means_of(data: Any, which: Any, response: Any, of_fit: dict[str, Any]) -> M
         return long_means(data, response, which)
     held = getattr(data, "means", data)
     if isinstance(held, Means):
+        if is_paired(held):
+            raise ArgumentError(
+                "These means come from compare_paired and share no error, which the tests of "
+                "compare need. Call compare_paired on the table, with 'scheffe' or 'bonferroni'."
+            )
         _refuse(columns | of_fit, "means that are already computed")
         return held
     if held is data or not callable(held):

@@ -1,18 +1,14 @@
 """One pair test applied to one set of means."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from scottknott._arrays import Codes, Flags, Floats, Ints
-from scottknott._errors import ArgumentError, LimitError, did_you_mean, listing
 from scottknott._means.means import Means
 from scottknott._procedures.all_means import bartlett_test, f_test
 from scottknott._procedures.pair_tests import Bonferroni, PairTest, t_ratios
 from scottknott._results.comparison import BartlettTest, Comparison, FTest
-
-MAX_COMPARED_MEANS = 5_000
 
 
 @dataclass(frozen=True)
@@ -90,31 +86,6 @@ class PairEvidence:
         with np.errstate(divide="ignore", invalid="ignore"):
             own = np.where(reps > 0, np.sqrt(2 / reps) * np.sqrt(self.means.mse), 0.0)
         return np.maximum(errors, np.maximum(own[:, np.newaxis], own))
-
-
-def check_size(count: int) -> None:
-    if count > MAX_COMPARED_MEANS:
-        raise LimitError(
-            f"Comparing all pairs of {count:,} means is past the limit of {MAX_COMPARED_MEANS:,} "
-            "means. scott_knott has no such limit."
-        )
-
-
-def check_control(control: Any, methods: list[str], means: Means) -> int | None:
-    """The position of the control among the means; it may be named by its text."""
-    if control is None:
-        return None
-    if "bonferroni" not in methods:
-        raise ArgumentError(f"control={control!r} needs method='bonferroni'.")
-    labels = means.labels.tolist()
-    same = [at for at, label in enumerate(labels) if np.isscalar(control) and label == control]
-    same = same or [at for at, label in enumerate(labels) if str(label) == str(control)]
-    if not same:
-        raise ArgumentError(
-            f"control={control!r} is not one of the levels {listing(labels)}."
-            f"{did_you_mean(control, labels)}"
-        )
-    return same[0]
 
 
 def comparison(

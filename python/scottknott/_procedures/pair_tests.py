@@ -71,15 +71,6 @@ class PairTest:
             found &= np.less(overall_pvalue, self.sig_level)[..., np.newaxis, np.newaxis]
         return found
 
-    def differs_when_balanced(self, ranked: Floats, se: Floats) -> Flags:
-        """`differs` for rows of ranked, independent means, with one standard error to a row."""
-        gaps = ranked[:, :, np.newaxis] - ranked[:, np.newaxis, :]
-        ratios = t_ratios(gaps, _ROOT_TWO * se[:, np.newaxis, np.newaxis])
-        if not self.protected:
-            return self.differs(ratios)
-        statistic = t_ratios(ranked.std(axis=1, ddof=1), se) ** 2
-        return self.differs(ratios, f_pvalue(statistic, self.count - 1, self.df))
-
     def pvalues(self, ratios: Floats, high: Ints, low: Ints) -> Floats:
         """P-values of one experiment's pairs, given by their ranks."""
         return self._tail(ratios[high, low], low - high + 1)

@@ -12,7 +12,8 @@ from scottknott._checks import check_choice, check_sig_level
 from scottknott._errors import DataError, DesignError
 from scottknott._means.means import Means
 from scottknott._means.samples import sample_means, wide_columns
-from scottknott._procedures.evidence import PairEvidence, check_control, check_size, comparison
+from scottknott._procedures.evidence import PairEvidence, comparison
+from scottknott._procedures.inputs import check_control, check_size
 from scottknott._procedures.pair_tests import Bonferroni, PairedScheffe
 from scottknott._results.comparison import Comparison
 
@@ -98,6 +99,10 @@ class _SampleCovariance:
 
     def covariance(self) -> Floats:
         return np.asarray(np.cov(self.variables) / self.variables.shape[1], dtype=float)
+
+
+def is_paired(means: Means) -> bool:
+    return isinstance(means._origin.precision, _SampleCovariance)
 
 
 def _paired_means(wide: Any) -> Means:

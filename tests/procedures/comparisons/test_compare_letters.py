@@ -109,14 +109,3 @@ def test_a_step_down_pvalue_is_the_level_at_which_the_pair_starts_to_differ(meth
         for factor, expected in [(1 - 1e-6, False), (1 + 1e-6, True)]:
             result = sk.compare(means, method, sig_level=pvalue * factor)
             assert result.pairs["differs"][row] == expected
-
-
-@pytest.mark.parametrize("method", PAIR_TESTS)
-def test_a_batch_is_decided_as_its_experiments_are(method):
-    rng = np.random.default_rng(1)
-    ranked, se = -np.sort(rng.normal(0, 1.6, (10, 5))), rng.uniform(0.5, 1.2, 10)
-    batch = PAIR_TESTS[method](5, 12, 0.05).differs_when_balanced(ranked, se)
-    assert batch.any() and not np.tril(batch).any()
-    for values, error, differs in zip(ranked, se, batch, strict=True):
-        pairs = sk.compare(sk.Means(values, reps=1, mse=error**2, df=12), method).pairs
-        assert differs[np.triu_indices(5, 1)].tolist() == pairs["differs"].tolist()

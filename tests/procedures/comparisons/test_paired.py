@@ -52,6 +52,14 @@ def test_huge_differences_between_subjects_cost_no_digits():
     assert_frame_equal(sk.compare_paired(shifted).pairs, sk.compare_paired(WIDE).pairs, rtol=1e-4)
 
 
+@pytest.mark.parametrize("method", ["scheffe", "lsd", "scott_knott"])
+def test_paired_means_are_not_compared_as_if_they_shared_an_error(method):
+    result = sk.compare_paired(WIDE)
+    for given in (result, result.means):
+        with pytest.raises(sk.ScottKnottError, match="Call compare_paired"):
+            sk.compare(given, method)
+
+
 def test_an_incomplete_row_is_left_out_whole():
     holed = WIDE.copy()
     holed.iloc[0, 1] = np.nan

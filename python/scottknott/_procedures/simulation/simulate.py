@@ -8,7 +8,6 @@ import numpy as np
 
 from scottknott._arrays import Floats
 from scottknott._checks import (
-    check_choice,
     check_integer,
     check_non_negative,
     check_seed,
@@ -18,7 +17,7 @@ from scottknott._checks import (
 from scottknott._errors import ArgumentError, DesignError, listing
 from scottknott._means.means import Means
 from scottknott._parallel import map_in_order, progress_bar, thread_count
-from scottknott._procedures.evidence import check_size
+from scottknott._procedures.inputs import check_methods, check_size
 from scottknott._procedures.pair_tests import PAIR_TESTS
 from scottknott._procedures.simulation.experiments import Design, error_sampler
 from scottknott._procedures.simulation.verdicts import (
@@ -154,10 +153,7 @@ def _in_sd_units(planned: Means, sd: Any) -> Floats:
 
 
 def _checked_methods(methods: Any, design: Design) -> list[str]:
-    given = list(methods) if isinstance(methods, list | tuple) else [methods]
-    if not given:
-        raise ArgumentError(f"methods is empty; choose from {listing(METHODS)}.")
-    names = list(dict.fromkeys(check_choice("methods", name, METHODS) for name in given))
+    names = check_methods("methods", methods, METHODS)
     if pair_tests := [name for name in names if name in PAIR_TESTS]:
         check_size(len(design.reps))
         if design.df < 1:

@@ -83,9 +83,8 @@ class PairJudge:
 
     def _differs(self, ranked: Floats, reps: Floats, mse: Floats) -> Flags:
         test = self._test
-        if self._design.balanced:
-            return test.differs_when_balanced(ranked, np.sqrt(mse / reps[:, 0]))
-        variances = mse[:, np.newaxis] / reps
+        # A balanced experiment has one standard error, which broadcasts over its pairs.
+        variances = mse[:, np.newaxis] / (reps[:, :1] if self._design.balanced else reps)
         one, other = variances[:, :, np.newaxis], variances[:, np.newaxis, :]
         scales = np.sqrt(2 * np.maximum(one, other) if test.by_smaller_sample else one + other)
         ratios = t_ratios(ranked[:, :, np.newaxis] - ranked[:, np.newaxis, :], scales)
