@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+import xlsxwriter
 
 BLOCKS = "Wdh;A;B\nI;4,0;7,0\nII;5,0;9,0\nIII;6,0;8,0\n"
 BY_ROW = "Gen;I;II;III\nA;4,0;5,0;6,0\nB;7,0;9,0;8,0\n"
@@ -68,3 +69,10 @@ def test_a_response_with_its_unit_needs_backticks(analyse):
     text = "gen,Peso (g)\nA,4\nA,5\nA,6\nB,7\nB,9\nB,8\n"
     assert "`Peso (g)`" in analyse(text, "'Peso (g) ~ gen'").mistake()
     assert_plots_alone(analyse(text, "'`Peso (g)` ~ gen'"))
+
+
+def test_an_empty_sheet_is_not_an_empty_workbook(run):
+    with xlsxwriter.Workbook("book.xlsx") as book:
+        book.add_worksheet("Plan1").write_row(0, 0, ["gen", "y"])
+        book.add_worksheet("Plan2")
+    assert "Sheet 'Plan2' of 'book.xlsx'" in run(f"book.xlsx {LONG} --sheet Plan2").mistake()
