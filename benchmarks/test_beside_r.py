@@ -24,7 +24,8 @@ def in_r():
         r = start_r()
     except RUnavailableError as error:
         pytest.skip(str(error))
-    r("emmeans::emm_options(rg.limit = 1e7, msg.nesting = FALSE)")
+    # Where pbkrtest is installed, emmeans would spend far longer on degrees of freedom.
+    r("emmeans::emm_options(rg.limit = 1e7, lmer.df = 'asymptotic')")
 
     def prepare(code, trial):
         run = r(

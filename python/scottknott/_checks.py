@@ -61,7 +61,7 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
 
 def check_column(name: object, data: pd.DataFrame) -> pd.Series:
     """Return the one column of that name."""
-    if name not in data.columns:
+    if not pd.api.types.is_hashable(name) or name not in data.columns:
         raise DataError(
             f"The data have no column {name!r}.{did_you_mean(name, data.columns)} "
             f"The columns are {listing(data.columns)}."

@@ -63,6 +63,10 @@ def listing(items: Collection[object], limit: int = 12) -> str:
     return shown if len(items) <= limit else f"{shown} and {len(items) - limit:,} more"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def did_you_mean(name: object, candidates: Iterable[object]) -> str:
     """Return a sentence, with a leading space, naming the nearest candidate; or nothing."""
     by_folded = {str(candidate).casefold(): str(candidate) for candidate in candidates}

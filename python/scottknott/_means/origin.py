@@ -70,6 +70,8 @@ class Origin:
     # What every label starts with in a nested comparison, such as "a1/".
     prefix: str = ""
     adjusted: bool = False
+    # The error is an average over pairs that belong to different strata.
+    averaged_error: bool = False
     dropped: int = 0
     notes: tuple[str, ...] = ()
     # Means closer than this differ only by rounding in the fit.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scottknott._arrays import Floats, Ints
-from scottknott._errors import DesignError, listing
+from scottknott._errors import DesignError, counted, listing
 from scottknott._means.means import Means
 from scottknott._means.origin import Observations, Origin
 from scottknott._model.comparison import Comparison
@@ -86,6 +86,7 @@ class Estimator:
             error=self._error.name,
             prefix=self.comparison.prefix,
             adjusted=precision is not None,
+            averaged_error=self._spans_strata() and not (mixed and precision),
             dropped=self.model.plots.dropped,
             notes=(*notes, *self.remarks),
             resolution=float(estimates.responses.resolution[0]),
@@ -122,6 +123,19 @@ class Estimator:
         adjusted = marginals.apply(solution.coefficients, solution.centres)
         return bool(np.ptp(estimates.values - adjusted) > 100 * estimates.responses.resolution[0])
 
+    def _spans_strata(self) -> bool:
+        """Whether some pairs lie within a unit of an error stratum and others do not."""
+        design, comparison = self.model.design, self.comparison
+        held = set(comparison.targets[: comparison.given])
+        parents = {parent for name in comparison.compared for parent in design.parents(name)}
+        varied = {*comparison.compared, *parents} - held
+        for term in self._error.weights:
+            if term.factors:
+                units = design.cells(term.factors)
+                if len({units.lies_within(design.factors[name]) for name in varied}) > 1:
+                    return True
+        return False
+
     def _empty_cells(self) -> list[str]:
         empty = self.comparison.empty_cells()
         return [f"Left out, as they have no observations: {empty}."] if empty else []
@@ -130,7 +144,7 @@ class Estimator:
         plots, comparison = self.model.plots, self.comparison
         if not plots.dropped:
             return []
-        rows = "1 row" if plots.dropped == 1 else f"{plots.dropped:,} rows"
+        rows = counted(plots.dropped, "row")
         remarks = [f"{rows} with a missing value left out."]
         for name, factor in zip(comparison.targets, comparison.factors, strict=True):
             if lost := plots.lost_levels(name, factor):

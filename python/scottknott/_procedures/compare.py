@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from scottknott._checks import check_sig_level
-from scottknott._errors import ArgumentError, DesignError
+from scottknott._errors import ArgumentError, DesignError, warn
 from scottknott._means.means import Means
 from scottknott._means.samples import long_means, wide_means
 from scottknott._procedures.evidence import comparison
@@ -16,7 +16,7 @@ from scottknott._procedures.inputs import check_control, check_methods, check_si
 from scottknott._procedures.pair_tests import PAIR_TESTS, PairTest
 from scottknott._procedures.paired import is_paired
 from scottknott._procedures.scott_knott import scott_knott
-from scottknott._results.comparison import SideBySide
+from scottknott._results.comparison import AVERAGED_ERROR, SideBySide
 from scottknott._results.ranked import RankedMeans
 
 METHODS = ("scott_knott", *PAIR_TESTS)
@@ -103,6 +103,8 @@ def _check_comparable(means: Means) -> None:
             "Multiple comparisons need an error with at least 1 degree of freedom; these means "
             f"have df={means.df:g}. scott_knott and fisher can group means without one."
         )
+    if means._origin.averaged_error:
+        warn(AVERAGED_ERROR)
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:

@@ -15,6 +15,11 @@ from scottknott._results.ranges import Ranges
 from scottknott._results.ranked import RankedMeans
 from scottknott._results.shared_letters import shared_letters
 
+AVERAGED_ERROR = (
+    "These means span strata, and every pair is given their average error: too large within a "
+    "whole plot, too small between two. Compare within a level (fl1), or fit with lmer."
+)
+
 
 class FTest(NamedTuple):
     """The test that all the means are equal."""
@@ -109,6 +114,8 @@ class Comparison(RankedMeans):
     def notes(self) -> tuple[str, ...]:
         """Warnings and remarks that belong with the numbers."""
         notes = list(self.means.notes)
+        if self.means._origin.averaged_error:
+            notes.append(AVERAGED_ERROR)
         if self._control is not None:
             notes.append(
                 f"Only the comparisons with {str(self._levels[self._control])!r} were tested, so "

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import pandas as pd
 
 from scottknott._arrays import Codes, Floats
+from scottknott._errors import counted
 from scottknott._frozen import lazy
 from scottknott._means.means import Means
 from scottknott._results.ranked import Grouping
@@ -77,8 +78,8 @@ class FisherResult(Grouping):
 
     def _heading(self) -> str:
         subject = self.means._of_response
-        groups = "1 group" if self.n_groups == 1 else f"{self.n_groups:,} groups"
-        values = "1 value" if len(self.means) == 1 else f"{len(self.means):,} values"
+        groups = counted(self.n_groups, "group")
+        values = counted(len(self.means), "value")
         choice = ", chosen by BIC" if self._by_bic else ""
         return f"Fisher's partition{subject}: {values} in {groups}{choice}"
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scottknott._arrays import Codes, Floats
+from scottknott._errors import counted
 from scottknott._frozen import lazy
 from scottknott._means.means import Means
 from scottknott._results.ranked import Grouping
@@ -18,7 +19,7 @@ class _Untested(Grouping):
         self._set(means=means, _order=order, _ranked=ranked, membership=membership)
 
     def _tally(self) -> str:
-        groups = "1 group" if self.n_groups == 1 else f"{self.n_groups:,} groups"
+        groups = counted(self.n_groups, "group")
         return f"{len(self.means):,} means in {groups}"
 
     def _footing(self) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from scottknott._arrays import Codes, Floats
+from scottknott._errors import counted
 from scottknott._frozen import lazy
 from scottknott._means.means import Means
 from scottknott._results.base import Result
@@ -98,7 +99,7 @@ class MixtureResult(Grouping):
         return pd.RangeIndex(1, self.g + 1, name="component")
 
     def _heading(self) -> str:
-        groups = "1 group" if self.n_groups == 1 else f"{self.n_groups:,} groups"
+        groups = counted(self.n_groups, "group")
         return (
             f"Normal mixture{self.means._of_response} with g={self.g}: "
             f"{len(self.means):,} means in {groups}"

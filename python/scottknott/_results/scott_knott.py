@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scottknott._arrays import Codes, Floats, Ints
+from scottknott._errors import counted
 from scottknott._frozen import lazy
 from scottknott._means.means import Means
 from scottknott._results.dispersion import dispersion
@@ -168,7 +169,7 @@ class ScottKnottResult(Grouping):
     def _heading(self) -> str:
         subject = self.means._of_response
         null = ", exact null distribution" if self._null.name == "exact" else ""
-        groups = "1 group" if self.n_groups == 1 else f"{self.n_groups:,} groups"
+        groups = counted(self.n_groups, "group")
         return (
             f"Scott-Knott groups{subject} at sig_level {self.sig_level:g}{null}: "
             f"{len(self.means):,} means in {groups}"

@@ -8,7 +8,14 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from scottknott._errors import DataError, ScottKnottError, ScottKnottWarning, did_you_mean, listing
+from scottknott._errors import (
+    DataError,
+    ScottKnottError,
+    ScottKnottWarning,
+    counted,
+    did_you_mean,
+    listing,
+)
 from scottknott._frozen import lazy
 from scottknott._results.base import Result
 from scottknott._results.scott_knott import ScottKnottResult
@@ -152,5 +159,5 @@ class ScreenResult(Result):
 
     def _heading(self) -> str:
         where = f" in {len(self._levels):,} environments" if self._by else ""
-        traits = "1 trait" if len(self._traits) == 1 else f"{len(self._traits):,} traits"
+        traits = counted(len(self._traits), "trait")
         return f"Scott-Knott groups at sig_level {self.sig_level:g}: {traits}{where}"

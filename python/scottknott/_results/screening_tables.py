@@ -67,22 +67,21 @@ class Tables:
         level_codes = np.empty(rows, np.min_scalar_type(-len(labels) - 2))
         letter_codes = np.empty(rows, np.min_scalar_type(-len(letters) - 2))
         means, reps, groups = np.empty(rows), np.empty(rows, np.int32), np.empty(rows, np.int32)
+        columns: list[NDArray[Any]] = [means, level_codes, reps, groups, letter_codes]
         done = 0
         for part in parts:
             mine = slice(done, done + len(part.traits))
             done = mine.stop
             ranks = part.order.astype(np.intp)
             levels = part.order if part.labels is labels else labels.get_indexer(part.labels)[ranks]
-            blocks = (
+            blocks: tuple[NDArray[Any], ...] = (
                 part.ranked,
                 levels,
                 part.reps.take(ranks),
                 part.groups,
                 part.groups + letter_starts[mine, np.newaxis],
             )
-            for column, block in zip(
-                (means, level_codes, reps, groups, letter_codes), blocks, strict=True
-            ):
+            for column, block in zip(columns, blocks, strict=True):
                 _place_rows(column, block, starts[mine])
         keys = self._keys(environments[order], traits[order])
         keys = [(name, key.repeat(sizes[order])) for name, key in keys]

@@ -176,6 +176,7 @@ def test_units_do_not_matter(method, scale):
         (LONG, {}, "which= and response="),
         (LONG, {"which": "gen"}, "both which="),
         (LONG, {"which": "Gen", "response": "y"}, "Did you mean 'gen'"),
+        (LONG, {"which": ["gen"], "response": "y"}, "Did you mean 'gen'"),
         (LONG, {"which": "y", "response": "y"}, "different columns"),
         (LONG.assign(y=pd.Timestamp("2020-01-01")), {"which": "gen", "response": "y"}, "real"),
     ],

@@ -54,3 +54,9 @@ def test_a_mixed_model_gives_each_pair_of_cells_its_own_error():
     same_plot = pairs["high"].str.split("/").str[0] == pairs["low"].str.split("/").str[0]
     assert_allclose(pairs["se"][same_plot], math.sqrt(2 * ERROR_B / BLOCKS), rtol=1e-6)
     assert_allclose(pairs["se"][~same_plot], math.sqrt(2 * POOLED / BLOCKS), rtol=1e-6)
+
+
+def test_one_error_for_cells_of_different_strata_is_doubted():
+    with pytest.warns(sk.ScottKnottWarning, match="span strata"):
+        result = sk.compare(sk.aov(STRATIFIED, DATA), which="P:SP", error="auto")
+    assert "span strata" in repr(result)
