@@ -105,6 +105,13 @@ def test_damaged(write):
         read(write(trial=ROWS)[:1_000])
 
 
+def test_xls_sheet_that_ends_above_its_first_row():
+    data = books.xls(trial=ROWS)
+    dimensions = struct.pack("<2H2I", 0x200, 14, 0, len(ROWS))
+    with pytest.raises(sk.ScottKnottError, match=r"is damaged.*ends above its first row"):
+        read(data.replace(dimensions, struct.pack("<2H2I", 0x200, 14, 127, len(ROWS))))
+
+
 def test_missing_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "python_calamine", None)
     with pytest.raises(sk.ScottKnottError, match=r"pip install.*\[excel\]"):

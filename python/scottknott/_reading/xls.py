@@ -66,6 +66,9 @@ def _survey_sheet(
             top, bottom, left, right = struct.unpack_from("<2I2H" if biff8 else "<4H", body)
             if max(top, bottom) > _MAX_ROWS or max(left, right) > _MAX_COLUMNS + 1:
                 raise ValueError("a sheet is larger than the format allows")
+            # Calamine 0.8 would reserve memory for the negative height, and abort.
+            if top > bottom > 0:
+                raise ValueError("a sheet ends above its first row")
     return survey
 
 

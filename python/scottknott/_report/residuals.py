@@ -87,7 +87,7 @@ class Residuals:
         if self.df < 1.5:
             return math.inf
         chance = level / np.count_nonzero(self.free & ~self.mirrored)
-        return math.sqrt(self.df * special.betainccinv(0.5, (self.df - 1) / 2, chance))
+        return math.sqrt(self.df * (1 - special.betaincinv((self.df - 1) / 2, 0.5, chance)))
 
     @cached_property
     def _fixed_cells(self) -> list[Cells]:
