@@ -109,6 +109,6 @@ def test_chart(in_r, report):
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.yaxis.set_major_formatter("{x:g}")
     ax.grid(color="0.9")
-    ax.legend(frameon=False)
+    ax.legend(loc="upper right", framealpha=1)
     figure.savefig(CHART, dpi=110)
     report(f"drew {CHART.name}")
