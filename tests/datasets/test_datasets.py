@@ -23,7 +23,7 @@ def test_every_other_name_is_a_set_of_means():
 def test_example_files_hold_the_block_trial():
     trial = sk.datasets.load("rcbd")
     pd.testing.assert_frame_equal(pd.read_csv(EXAMPLES / "trial.csv"), trial)
-    pd.testing.assert_frame_equal(pd.read_excel(EXAMPLES / "trial.xlsx"), trial)
+    pd.testing.assert_frame_equal(pd.read_excel(EXAMPLES / "trial.xlsx", engine="openpyxl"), trial)
 
 
 def test_each_load_is_a_fresh_copy():
