@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from itertools import islice
+from threading import Event
 from typing import TypeVar
 
 from scottknott._checks import check_integer
@@ -47,17 +49,23 @@ def map_in_order(
     if threads == 1:
         yield from map(work, jobs)
         return
-    running: deque[Future[_Outcome]] = deque()
-    pool = ThreadPoolExecutor(threads)
+    jobs = iter(jobs)
+    # The pool loses track of a thread whose start Ctrl-C interrupts, so no job may begin before
+    # every thread has started.
+    all_started = Event()
+    pool = ThreadPoolExecutor(threads, initializer=all_started.wait)
     try:
+        running = deque(pool.submit(work, job) for job in islice(jobs, threads))
+        all_started.set()
         for job in jobs:
             running.append(pool.submit(work, job))
-            if len(running) > threads:
-                yield _outcome(running.popleft())
+            yield _outcome(running.popleft())
         while running:
             yield _outcome(running.popleft())
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)
+        all_started.set()
+        pool.shutdown()
 
 
 def _outcome(future: Future[_Outcome]) -> _Outcome:
