@@ -155,14 +155,10 @@ class TestPosix:
             done = subprocess.run([*COMMAND, "--help"], stdout=full, stderr=subprocess.PIPE)
         assert (done.returncode, done.stderr.count(b"\n")) == (1, 1)
 
+    @pytest.mark.usefixtures("ctrl_c_interrupts")
     def test_ctrl_c(self):
         os.mkfifo("pipe.csv")
-        process = subprocess.Popen(
-            [*COMMAND, "pipe.csv", "y ~ x"],
-            stderr=subprocess.PIPE,
-            # A test run in the background inherits a SIGINT that is ignored.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        )
+        process = subprocess.Popen([*COMMAND, "pipe.csv", "y ~ x"], stderr=subprocess.PIPE)
         # Opening a pipe waits until the command has opened it too.
         with open("pipe.csv", "wb"):
             process.send_signal(signal.SIGINT)

@@ -160,14 +160,6 @@ def test_progress(capsys):
     assert "24/24" in capsys.readouterr().err
 
 
-@pytest.fixture
-def ctrl_c_interrupts():
-    """A test run in the background inherits a SIGINT that is ignored."""
-    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, inherited)
-
-
 @pytest.mark.usefixtures("ctrl_c_interrupts")
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_stops_the_run_and_its_threads(monkeypatch, n_jobs):
